@@ -1,0 +1,1 @@
+"""What a campaign's store says about holes, knobs, failures and regressions."""

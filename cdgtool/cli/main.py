@@ -1,0 +1,51 @@
+"""The `cdgtool` command. Command modules import their work inside each command, so that `--help` stays quick."""
+
+from __future__ import annotations
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from cdgtool import __version__
+from cdgtool.cli import bench, campaign_results, campaign_run, campaign_setup, coverage, northstar
+from cdgtool.errors import GateMissed, Interrupted, SimulatorError
+from coverage_models.errors import InputError
+
+EXIT_CODES = {GateMissed: 1, InputError: 2, OSError: 2, SimulatorError: 3, Interrupted: 130}
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+campaign = typer.Typer(no_args_is_help=True, help="Set up and run a campaign, and take its results away.")
+for module in (campaign_run, campaign_setup, campaign_results):
+    campaign.add_typer(module.app)
+app.add_typer(campaign, name="campaign")
+app.add_typer(coverage.app, name="coverage")
+app.add_typer(northstar.app, name="northstar")
+app.add_typer(bench.app)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"cdgtool {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def cdgtool(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Close functional coverage by searching the knobs of a constrained-random test bench."""
+
+
+def main() -> None:
+    # The matrices are small, so threads cost more than they save, and the cores belong to the simulator.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="cdgtool")
+    except tuple(EXIT_CODES) as error:
+        code = next(code for kind, code in EXIT_CODES.items() if isinstance(error, kind))
+        print(f"{'error: ' if code in (2, 3) else ''}{error}", file=sys.stderr)
+        sys.exit(code)

@@ -1,0 +1,1 @@
+"""The campaign file, turned into validated, frozen settings."""

@@ -1,0 +1,94 @@
+"""A campaign's validated settings. Paths are absolute and times are in seconds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from cdgtool.templates.knobs import Knob
+from coverage_models.goal import Goal
+
+
+@dataclass(frozen=True)
+class BuiltinSettings:
+    builtin: str
+    model: str
+
+
+@dataclass(frozen=True)
+class RenderedFile:
+    """A user's file with placeholders, written into each run folder as `name`."""
+
+    name: str
+    text: str
+
+
+@dataclass(frozen=True)
+class CommandSettings:
+    command: str
+    coverage: tuple[str, ...]
+    build: str | None = None
+    timeout: float | None = None
+    pass_patterns: tuple[str, ...] = ()
+    fail_patterns: tuple[str, ...] = ()
+    retry_patterns: tuple[str, ...] = ()
+    results: str | None = None  # a JUnit file that must exist; by default `results.xml` is read if it is there
+    render: tuple[RenderedFile, ...] = ()
+    plusargs: dict[str, str] = field(default_factory=dict)  # knob name to its own plusarg format
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    match: str
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class CoverageSettings:
+    target: tuple[str, ...] = ()  # with the target file's lines; empty means every event
+    exclude: tuple[Exclusion, ...] = ()
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    strategy: str = "dnnaif"
+    budget: int = 2000
+    batch: int = 20
+    seed: int = 1
+    plateau: int | None = None  # stop after this many simulations in a row cover nothing new
+
+
+@dataclass(frozen=True)
+class DaskSettings:
+    """Either the `address` of a running scheduler, or a `cluster` to start."""
+
+    address: str | None = None
+    cluster: Literal["local", "slurm", "lsf", "sge", "pbs"] | None = None
+    options: dict[str, Any] = field(default_factory=dict)  # keyword arguments of the cluster class
+    host: str = "127.0.0.1"  # where the scheduler of a started cluster listens
+    tls: dict[str, Any] = field(default_factory=dict)  # keyword arguments of `distributed.Security`
+
+
+@dataclass(frozen=True)
+class RunSettings:
+    jobs: int = 1
+    schedule: Literal["batch", "eager"] = "batch"
+    keep: Literal["failed", "all"] = "failed"
+    retries: int = 3
+    launcher: str | None = None
+    time_limit: float | None = None
+    dask: DaskSettings | None = None
+
+
+@dataclass(frozen=True)
+class Settings:
+    name: str
+    root: Path
+    simulator: BuiltinSettings | CommandSettings
+    knobs: tuple[Knob, ...]
+    coverage: CoverageSettings = field(default_factory=CoverageSettings)
+    goal: Goal = field(default_factory=Goal)
+    search: SearchSettings = field(default_factory=SearchSettings)
+    run: RunSettings = field(default_factory=RunSettings)
+    file: Path | None = None

@@ -1,0 +1,1 @@
+"""Executors run simulations, on this machine or on a farm."""

@@ -1,0 +1,1 @@
+"""Ask/tell strategies. Nothing here does I/O or knows a design."""

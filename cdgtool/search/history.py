@@ -1,0 +1,92 @@
+"""Everything that a strategy may know: the knobs, the events, and the simulations so far."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cdgtool.search.messages import Observation
+from cdgtool.templates.knobs import Template
+from cdgtool.templates.space import Floats, Space
+from coverage_models.goal import Goal
+from coverage_models.hits import COUNTED_EVENTS, HitMatrix, Tally, grown, level_of
+
+
+class History:
+    """One row per simulation told, in the order told."""
+
+    def __init__(self, space: Space, goal: Goal) -> None:
+        self.space = space
+        self.goal = goal
+        self.names: list[str] = []
+        self.target = np.zeros(0, np.bool_)
+        self.excluded = np.zeros(0, np.bool_)
+        self.claimed = np.zeros(0, np.bool_)
+        self.tally = Tally(goal.hits)
+        self.flags = HitMatrix()
+        self.templates: list[Template] = []
+        self.origins: list[str] = []
+        self.pending: Sequence[Template] = ()  # proposed, and not told yet
+        self._points = np.zeros((0, space.size))
+        self._outcomes = np.zeros((0, 2), np.bool_)
+        self._levels = np.zeros((0, 0), np.uint8)
+
+    def __len__(self) -> int:
+        return len(self.templates)
+
+    @property
+    def points(self) -> Floats:
+        return self._points[: len(self)]
+
+    @property
+    def passed(self) -> NDArray[np.bool_]:
+        return self._outcomes[: len(self), 0]
+
+    @property
+    def lost(self) -> NDArray[np.bool_]:
+        return self._outcomes[: len(self), 1]
+
+    @property
+    def covered(self) -> NDArray[np.bool_]:
+        return self.tally.covered_at > 0 if self.goal.probability is None else self.claimed
+
+    @property
+    def holes(self) -> NDArray[np.bool_]:
+        return self.target & ~self.covered
+
+    def levels(self, rows: NDArray[np.int64], events: NDArray[np.int64]) -> NDArray[np.uint8]:
+        """How often events were hit, as indices of `LEVELS`; 0 or 1 for events past `COUNTED_EVENTS`."""
+        counted = events < COUNTED_EVENTS
+        if counted.all():
+            return self._levels[rows].take(events, axis=1)
+        levels = self.flags.block(rows, events).view(np.uint8)
+        levels[:, counted] = self._levels[np.ix_(rows, events[counted])]
+        return levels
+
+    def add_events(
+        self, names: Sequence[str], at_least: NDArray[np.int64], target: NDArray[np.bool_], excluded: NDArray[np.bool_]
+    ) -> None:
+        self.names += names
+        self.target = np.concatenate([self.target, target])
+        self.excluded = np.concatenate([self.excluded, excluded])
+        self.claimed = np.pad(self.claimed, (0, len(names)))
+        self.tally.add_events(at_least)
+        self.flags.widen(len(self.names))
+        self._levels = grown(self._levels, len(self), min(len(self.names), COUNTED_EVENTS))
+
+    def add(self, observations: Sequence[Observation]) -> None:
+        start, end = len(self), len(self) + len(observations)
+        self._points = grown(self._points, end, self.space.size)
+        self._outcomes = grown(self._outcomes, end, 2)
+        self._levels = grown(self._levels, end, 0)
+        self._points[start:end] = self.space.encode([seen.proposal.template for seen in observations])
+        for row, seen in enumerate(observations, start):
+            self.templates.append(seen.proposal.template)
+            self.origins.append(seen.proposal.origin)
+            self._outcomes[row] = seen.passed, seen.lost
+            self.flags.append(seen.hits.events)
+            self.tally.add(seen.number, seen.hits)
+            counted = np.searchsorted(seen.hits.events, COUNTED_EVENTS)
+            self._levels[row, seen.hits.events[:counted]] = level_of(seen.hits.counts[:counted])

@@ -1,0 +1,23 @@
+"""Strategies by name. Each is imported only when asked for, since some need PyTorch."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cdgtool.search.strategy import StrategyFactory
+
+STRATEGIES = {
+    "dnnaif": "dnnaif:Dnnaif",
+    "dnnaif-paper": "dnnaif_paper:DnnaifPaper",
+    "if": "implicit_filtering:ImplicitFiltering",
+    "dnn": "dnn:Dnn",
+    "dirichlet": "dirichlet:Dirichlet",
+    "fixed": "fixed:Fixed",
+}
+
+
+def strategy_named(name: str) -> StrategyFactory:
+    module, _, factory = STRATEGIES[name].partition(":")
+    return getattr(import_module(f"cdgtool.search.{module}"), factory)

@@ -1,0 +1,44 @@
+"""What every strategy does."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cdgtool.search.history import History
+from cdgtool.search.messages import Proposal
+
+# Plain arrays only, so that a store holds them without pickle.
+State = dict[str, NDArray]
+
+
+class Strategy:
+    """Proposes templates. It is told through `history`, whose new rows it reads at the next `ask`.
+
+    The history also holds rows that the strategy did not propose (imported ones, and confirmation runs), and under
+    the eager schedule `ask` comes while earlier proposals are still pending.
+    """
+
+    def __init__(self, history: History) -> None:
+        self.history = history
+        self.space = history.space
+
+    def ask(self, count: int, rng: np.random.Generator) -> list[Proposal]:
+        """Exactly `count` proposals. All randomness comes from `rng`."""
+        raise NotImplementedError
+
+    def describe(self) -> str:
+        """The current search, in a few words for the live display."""
+        raise NotImplementedError
+
+    def state(self) -> State:
+        """All that the next `ask` depends on, besides the history."""
+        return {}
+
+    def restore(self, state: Mapping[str, NDArray]) -> None:
+        """Take up what `state` gave."""
+
+
+StrategyFactory = Callable[[History], Strategy]

@@ -1,0 +1,1 @@
+"""Simulators turn a template and a seed into an outcome."""

@@ -1,0 +1,58 @@
+"""A campaign as read from its store: all that analyses and reports work from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cdgtool.config.settings import Settings
+from cdgtool.search.messages import Claim
+from cdgtool.simulators.base import Status
+from cdgtool.templates.knobs import Template
+from coverage_models.hits import HitMatrix, Hits, Tally
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A finished simulation."""
+
+    number: int
+    template: Template
+    seed: int
+    origin: str
+    status: Status
+    seconds: float
+    imported: bool = False  # from a past regression: its coverage counts, but it costs no budget
+    trial: int | None = None
+    error: str = ""
+    log_tail: str = ""
+    folder: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class CampaignRecord:
+    """A consistent snapshot. Row i of `flags` and `partial` belongs to `simulations[i]`; arrays are per event."""
+
+    folder: Path
+    settings: Settings
+    status: str  # closed, budget, plateau, running or interrupted
+    stop_reason: str
+    names: tuple[str, ...]
+    target: NDArray[np.bool_]  # never true for an excluded event
+    excluded: NDArray[np.bool_]
+    simulations: tuple[Simulation, ...]  # by number
+    flags: HitMatrix
+    partial: tuple[Hits, ...]  # the hits of events whose `at_least` is above 1, with their counts
+    tally: Tally
+    claims: dict[int, Claim]
+    covered_at: NDArray[np.int64]  # the simulation that met the goal, of either kind, or 0
+    notices: tuple[str, ...]
+    search_seconds: float
+    wall_seconds: float
+
+    @property
+    def holes(self) -> NDArray[np.bool_]:
+        return self.target & (self.covered_at == 0)

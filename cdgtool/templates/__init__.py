@@ -1,0 +1,1 @@
+"""Knobs, templates, and the forms in which searches and test benches take them."""

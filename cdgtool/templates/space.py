@@ -1,0 +1,165 @@
+"""Templates as numbers.
+
+A *point* describes a template: a share per weight, a position from 0 to 1 per range, a one-hot row per choice, and
+0 or 1 per flag. A *vector* is what a search moves: it is unconstrained, a step of 1 in any coordinate is a moderate
+change, and every vector stands for a legal template.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cdgtool.templates.knobs import Choice, Flag, Knob, Range, Template, Value, Weights, default_template
+
+Floats = NDArray[np.float64]
+
+LOG_SPAN = 9.0  # a weight this far below its knob's largest, in log space, rounds to 0
+RANGE_SPAN = 4.0  # a range runs from -2 to 2 in a vector
+
+
+class Space:
+    """All templates of some knobs. Methods take and give one row per template."""
+
+    def __init__(self, knobs: Sequence[Knob]) -> None:
+        self.knobs = tuple(knobs)
+        self.blocks: list[tuple[Knob, slice]] = []
+        self.size = 0
+        for knob in self.knobs:
+            width = len(knob.options) if isinstance(knob, Weights | Choice) else 1
+            self.blocks.append((knob, slice(self.size, self.size + width)))
+            self.size += width
+        self.default = default_template(self.knobs)
+
+    def encode(self, templates: Sequence[Template]) -> Floats:
+        """Templates to points."""
+        points = np.zeros((len(templates), self.size))
+        if not templates:
+            return points
+        for knob, columns in self.blocks:
+            values = [template[knob.name] for template in templates]
+            if isinstance(knob, Weights):
+                weights = np.array([[row[o] for o in knob.options] for row in cast(list[dict[str, int]], values)])
+                points[:, columns] = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1)
+            elif isinstance(knob, Range):
+                points[:, columns.start] = _position(knob, np.array(values, np.float64))
+            elif isinstance(knob, Choice):
+                points[:, columns] = [[value == option for option in knob.options] for value in values]
+            else:
+                points[:, columns.start] = values
+        return points
+
+    def decode(self, points: Floats) -> list[Template]:
+        """Points to the nearest legal templates."""
+        templates: list[Template] = [{} for _ in points]
+        for knob, columns in self.blocks:
+            block = points[:, columns]
+            values: list[Value]
+            if isinstance(knob, Weights):
+                values = [dict(zip(knob.options, row, strict=True)) for row in apportion(knob, block).tolist()]
+            elif isinstance(knob, Range):
+                values = [
+                    int(value) if knob.integer else min(max(float(f"{value:.9g}"), knob.low), knob.high)
+                    for value in _value(knob, block[:, 0])
+                ]
+            elif isinstance(knob, Choice):
+                values = [knob.options[index] for index in block.argmax(axis=1)]
+            else:
+                values = [int(value > 0.5) for value in block[:, 0]]
+            for template, value in zip(templates, values, strict=True):
+                template[knob.name] = value
+        return templates
+
+    def to_points(self, vectors: Floats) -> Floats:
+        """The points of the templates that vectors stand for, but for the rounding of weights."""
+        points = np.empty_like(vectors)
+        for knob, columns in self.blocks:
+            block = vectors[:, columns]
+            if isinstance(knob, Weights):
+                points[:, columns] = _bounded(knob, np.exp(block - block.max(axis=1, keepdims=True))) / knob.total
+            elif isinstance(knob, Range):
+                points[:, columns] = _position(knob, _value(knob, 0.5 + block / RANGE_SPAN))
+            elif isinstance(knob, Choice):
+                points[:, columns] = np.arange(block.shape[1]) == block.argmax(axis=1)[:, None]
+            else:
+                points[:, columns] = block > 0
+        return points
+
+    def to_vectors(self, points: Floats) -> Floats:
+        vectors = np.empty_like(points)
+        for knob, columns in self.blocks:
+            block = points[:, columns]
+            if isinstance(knob, Weights):
+                relative = block / np.maximum(block.max(axis=1, keepdims=True), 1e-12)
+                logs = np.log(np.maximum(relative, np.exp(-LOG_SPAN)))
+                vectors[:, columns] = logs - logs.mean(axis=1, keepdims=True)
+            elif isinstance(knob, Range):
+                vectors[:, columns] = (block - 0.5) * RANGE_SPAN
+            else:
+                vectors[:, columns] = 1.5 * (block - 0.5) if isinstance(knob, Flag) else 1.5 * block
+        return vectors
+
+    def templates(self, vectors: Floats) -> list[Template]:
+        return self.decode(self.to_points(vectors))
+
+    def sample(self, rng: np.random.Generator, count: int, concentration: float = 1.0) -> Floats:
+        """Random points: Dirichlet weights, and uniform ranges, choices and flags."""
+        points = np.empty((count, self.size))
+        for knob, columns in self.blocks:
+            width = columns.stop - columns.start
+            if isinstance(knob, Weights):
+                points[:, columns] = _bounded(knob, rng.dirichlet(np.full(width, concentration), count)) / knob.total
+            elif isinstance(knob, Range):
+                points[:, columns.start] = _position(knob, _value(knob, rng.random(count)))
+            elif isinstance(knob, Choice):
+                points[:, columns] = np.eye(width)[rng.integers(width, size=count)]
+            else:
+                points[:, columns.start] = rng.integers(2, size=count)
+        return points
+
+
+def apportion(knob: Weights, shares: Floats) -> NDArray[np.int64]:
+    """Whole weights within floors and caps that sum to the total, by largest remainder."""
+    exact = _bounded(knob, shares)
+    whole = np.clip(np.floor(exact + 1e-7).astype(np.int64), knob.floor, knob.cap)
+    remainder = np.where(whole < np.array(knob.cap), exact - whole, -1.0)
+    rank = np.argsort(np.argsort(-remainder, axis=1, kind="stable"), axis=1)
+    return whole + (rank < knob.total - whole.sum(axis=1, keepdims=True))
+
+
+def _bounded(knob: Weights, shares: Floats) -> Floats:
+    """Scale each row so that, clipped to floors and caps, it sums to the total."""
+    shares = np.maximum(shares, 1e-12)
+    if not any(knob.floor) and min(knob.cap) >= knob.total:
+        return shares * (knob.total / shares.sum(axis=1, keepdims=True))
+    floor, cap = np.array(knob.floor, np.float64), np.array(knob.cap, np.float64)
+    log_scale, step = np.full((len(shares), 1), 16.0), 32.0
+    for _ in range(48):
+        step /= 2
+        short = np.clip(shares * np.exp(log_scale), floor, cap).sum(axis=1, keepdims=True) < knob.total
+        log_scale += np.where(short, 2 * step, -2 * step)
+    return np.clip(shares * np.exp(log_scale), floor, cap)
+
+
+def _ends(knob: Range) -> tuple[float, float]:
+    # Half a step of margin gives the end values of a whole-number range the same room as the others.
+    margin = 0.5 if knob.integer else 0.0
+    low, high = knob.low - margin, knob.high + margin
+    return (float(np.log(low)), float(np.log(high))) if knob.log else (low, high)
+
+
+def _position(knob: Range, values: Floats) -> Floats:
+    low, high = _ends(knob)
+    if high == low:
+        return np.full_like(values, 0.5)
+    return np.clip(((np.log(values) if knob.log else values) - low) / (high - low), 0, 1)
+
+
+def _value(knob: Range, positions: Floats) -> Floats:
+    low, high = _ends(knob)
+    values = low + np.clip(positions, 0, 1) * (high - low)
+    values = np.exp(values) if knob.log else values
+    return np.clip(np.rint(values) if knob.integer else values, knob.low, knob.high)

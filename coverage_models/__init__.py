@@ -1,0 +1,1 @@
+"""Events, coverage files and hit statistics."""

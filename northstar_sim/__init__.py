@@ -1,0 +1,1 @@
+"""A reconstruction of the NorthStar two-pipe processor and its coverage models."""

@@ -1,0 +1,32 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def cdgtool():
+    """Run the real command in a subprocess; it must end with `code` and without a traceback."""
+
+    def run(*arguments, code=0, cwd=None, env=None, timeout=600):
+        done = subprocess.run(
+            [sys.executable, "-m", "cdgtool", *map(str, arguments)],
+            cwd=cwd,
+            env={**os.environ, **(env or {})},
+            capture_output=True,
+            text=True,
+            timeout=timeout,
+        )
+        assert "Traceback (most recent call last)" not in done.stderr, done.stderr
+        assert done.returncode == code, done.stdout + done.stderr
+        return done
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of reference files, for tests marked `shared`."""
+    return Path(os.environ["CDG_SHARED"])
