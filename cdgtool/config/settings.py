@@ -9,6 +9,8 @@ from typing import Any, Literal
 from cdgtool.templates.knobs import Knob
 from coverage_models.goal import Goal
 
+MAX_SEED = 2**63 - 1  # of a campaign: the largest integer that SQLite holds
+
 
 @dataclass(frozen=True)
 class BuiltinSettings:
@@ -35,7 +37,7 @@ class CommandSettings:
     retry_patterns: tuple[str, ...] = ()
     results: str | None = None  # a JUnit file that must exist; by default `results.xml` is read if it is there
     render: tuple[RenderedFile, ...] = ()
-    plusargs: dict[str, str] = field(default_factory=dict)  # knob name to its own plusarg format
+    plusargs: dict[str, str] = field(default_factory=dict)  # formats, by knob name or `render.option_key`
 
 
 @dataclass(frozen=True)
