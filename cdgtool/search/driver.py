@@ -7,12 +7,15 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from cdgtool.search.confirmation import Confirmation
 from cdgtool.search.history import History
 from cdgtool.search.messages import Claim, Observation, Proposal
 from cdgtool.search.strategy import State, StrategyFactory
 from cdgtool.templates.knobs import Knob, Template
 from cdgtool.templates.space import Space
 from coverage_models.goal import Goal
+
+TRIALS = "confirmation.trials"
 
 
 class Search:
@@ -23,22 +26,45 @@ class Search:
     def __init__(self, knobs: Sequence[Knob], goal: Goal, strategy: StrategyFactory, seed: int) -> None:
         self.history = History(Space(knobs), goal)
         self.strategy = strategy(self.history)
-        self.claims: list[Claim] = []
+        self._factory = strategy
         self._seed = seed
+        self._confirmation = None if goal.probability is None else Confirmation(self.history, goal.probability)
+
+    @property
+    def claims(self) -> list[Claim]:
+        """What has been proven for a probability goal, in order."""
+        return self._confirmation.claims if self._confirmation else []
 
     def ask(self, count: int, pending: Sequence[Template] = ()) -> list[Proposal]:
         self.history.pending = pending
-        rng = np.random.default_rng([self._seed, len(self.history) + len(pending)])
-        return self.strategy.ask(count, rng)
+        proposals: list[Proposal] = []
+        if self._confirmation:
+            proposals = self._confirmation.ask(count, self.strategy)
+            self.history.under_test = self._confirmation.under_test()
+        if len(proposals) < count:
+            rng = np.random.default_rng([self._seed, len(self.history) + len(pending)])
+            proposals += self.strategy.ask(count - len(proposals), rng)
+        return proposals
 
     def tell(self, observations: Sequence[Observation]) -> None:
         self.history.add(observations)
+        if self._confirmation:
+            for seen in observations:
+                self._confirmation.tell(seen)
 
     def describe(self) -> str:
-        return self.strategy.describe()
+        testing = int((self.history.under_test & self.history.holes).sum())
+        return self.strategy.describe() + (f"; confirming {testing}" if testing else "")
 
     def state(self) -> State:
-        return self.strategy.state()
+        trials = {TRIALS: self._confirmation.state()} if self._confirmation else {}
+        return {**self.strategy.state(), **trials}
 
     def restore(self, state: Mapping[str, NDArray]) -> None:
-        self.strategy.restore(state)
+        """Take up a state. If it is of another strategy or release, the strategy learns anew from the history."""
+        if self._confirmation and TRIALS in state:
+            self._confirmation.restore(state[TRIALS])
+        try:
+            self.strategy.restore({key: value for key, value in state.items() if key != TRIALS})
+        except (KeyError, ValueError):
+            self.strategy = self._factory(self.history)

@@ -24,6 +24,7 @@ class History:
         self.target = np.zeros(0, np.bool_)
         self.excluded = np.zeros(0, np.bool_)
         self.claimed = np.zeros(0, np.bool_)
+        self.under_test = np.zeros(0, np.bool_)  # holes that a confirmation test is likely to prove
         self.tally = Tally(goal.hits)
         self.flags = HitMatrix()
         self.templates: list[Template] = []
@@ -72,6 +73,7 @@ class History:
         self.target = np.concatenate([self.target, target])
         self.excluded = np.concatenate([self.excluded, excluded])
         self.claimed = np.pad(self.claimed, (0, len(names)))
+        self.under_test = np.pad(self.under_test, (0, len(names)))
         self.tally.add_events(at_least)
         self.flags.widen(len(self.names))
         self._levels = grown(self._levels, len(self), min(len(self.names), COUNTED_EVENTS))

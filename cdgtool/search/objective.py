@@ -15,7 +15,7 @@ def event_weights(history: History) -> Floats:
     """w(p_j), with p_j the share of simulations so far that hit event j. It falls as holes close."""
     rarity = 1 / (1 + history.tally.hits)
     if history.goal.probability is not None:
-        return np.where(history.holes, np.sqrt(rarity), 0.0)
+        return np.where(history.holes, np.sqrt(rarity) * np.where(history.under_test, BYSTANDER, 1.0), 0.0)
     return np.where(history.holes, 1.0, rarity * np.where(history.target, 1.0, BYSTANDER * ~history.excluded))
 
 

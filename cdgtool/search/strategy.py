@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from cdgtool.search.history import History
 from cdgtool.search.messages import Proposal
+from coverage_models.hits import LEVELS
 
 # Plain arrays only, so that a store holds them without pickle.
 State = dict[str, NDArray]
@@ -32,6 +33,16 @@ class Strategy:
     def describe(self) -> str:
         """The current search, in a few words for the live display."""
         raise NotImplementedError
+
+    def chances(self, rows: NDArray[np.int64], events: NDArray[np.int64]) -> NDArray[np.floating]:
+        """A guess at the probability that each row's template hits each event, to choose which ones to repeat.
+
+        With no model, one simulation is all there is to go by: the more often it hit an event, the safer the event.
+        """
+        counts = LEVELS[self.history.levels(rows, events)]
+        goal = self.history.goal.probability or 0.0
+        often = counts >= np.maximum(1, np.minimum(counts.max(axis=0), goal / (1 - goal)))
+        return np.where(often, goal + (1 - goal) * counts / (counts + 4), goal * (counts > 0))
 
     def state(self) -> State:
         """All that the next `ask` depends on, besides the history."""
