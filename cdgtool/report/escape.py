@@ -1,0 +1,18 @@
+"""Keep event names and log lines plain text in a spreadsheet and on a terminal."""
+
+from __future__ import annotations
+
+import re
+
+# Control characters, the marks that reorder text, and the surrogates that no encoding can write.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0a-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def csv_cell(text: str) -> str:
+    """`text` with an apostrophe before it if a spreadsheet would take it for a formula. `csv.writer` quotes it."""
+    return f"'{text}" if text.startswith(("\t", "\r")) or text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def terminal_text(text: str) -> str:
+    """`text` on one line, with control characters spelt out. Brackets stay: give it to rich as `Text`, not markup."""
+    return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)

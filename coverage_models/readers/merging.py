@@ -1,0 +1,36 @@
+"""Several files' coverage as one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import chain
+
+import numpy as np
+
+from coverage_models.coverage import Coverage
+from coverage_models.readers.bins import MAX_COUNT, Layout, Recent
+
+_LAYOUTS: Recent[tuple[object, ...], Layout] = Recent()
+
+
+def merge(coverages: Iterable[Coverage]) -> Coverage:
+    """Add up the counts of each name. Events keep the order of their first appearance, and their highest `at_least`.
+
+    One file is held at a time, so `coverages` may be a generator over thousands.
+    """
+    total = None
+    for coverage in coverages:
+        total = coverage if total is None else _add(total, coverage)
+    return total or Coverage((), np.zeros(0, np.int64), np.zeros(0, np.int64), "")
+
+
+def _add(first: Coverage, second: Coverage) -> Coverage:
+    formats = "+".join(dict.fromkeys(chain(first.format.split("+"), second.format.split("+"))))
+    notices = tuple(dict.fromkeys(first.notices + second.notices))
+    if first.names is second.names:
+        counts = np.minimum(first.counts + second.counts, MAX_COUNT)
+        return Coverage(first.names, counts, np.maximum(first.at_least, second.at_least), formats, notices)
+    at_least = np.concatenate([first.at_least, second.at_least])
+    key = (first.names, second.names, at_least.tobytes())
+    layout = _LAYOUTS.get(key) or _LAYOUTS.keep(key, Layout.of(first.names + second.names, at_least, None))
+    return layout.coverage(np.concatenate([first.counts, second.counts]), formats, notices)
