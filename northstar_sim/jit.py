@@ -17,6 +17,6 @@ def kernel(function: Function) -> Function:
     """
     # Without the runtime (_nrt), handing an array from one kernel to another costs no reference counting.
     try:
-        return njit(cache=True, _nrt=False)(function)
+        return njit(cache=True, _nrt=False, forceinline=True)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache folder can be written
-        return njit(_nrt=False)(function)
+        return njit(_nrt=False, forceinline=True)(function)

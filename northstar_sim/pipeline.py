@@ -9,7 +9,7 @@ from northstar_sim import CYCLES, DISPATCH_WIDTH
 from northstar_sim.jit import kernel
 
 NOP, SIM, CM1, CM2, CM3 = range(5)
-EXECUTE_CYCLES = (0, 1, 1, 2, 3)  # by kind
+EXECUTE_CYCLES = np.array([0, 1, 1, 2, 3])  # by kind
 NONE, REG, CR, BUSY, ORDER = range(5)  # why an instruction stalls
 S, C = range(2)  # the simple pipe and the complex pipe
 FETCH, EXECUTE, WRITE_BACK = range(3)  # stages 0, 1 and 2
@@ -55,8 +55,8 @@ def snapshots(program: NDArray[np.uint8]) -> list[Pipes]:
 @kernel
 def _run(pipes: Pipes, programs: NDArray[np.uint8], samples: NDArray[np.uint8]) -> None:
     for simulation in range(len(programs)):
-        for pipe in (S, C):
-            for stage in (FETCH, EXECUTE, WRITE_BACK):
+        for pipe in range(2):
+            for stage in range(3):
                 _clear(pipes[pipe, stage])
         position = 0
         for now in range(CYCLES):
@@ -80,7 +80,7 @@ def cycle(pipes: Pipes, program: NDArray[np.uint8], position: int) -> int:
 @kernel
 def retire(pipes: Pipes) -> None:
     """Write back ends, and each executing instruction spends a cycle."""
-    for pipe in (S, C):
+    for pipe in range(2):
         _clear(pipes[pipe, WRITE_BACK])
         executing = pipes[pipe, EXECUTE]
         if executing["kind"] != NOP:
@@ -92,33 +92,36 @@ def retire(pipes: Pipes) -> None:
 @kernel
 def issue(pipes: Pipes) -> None:
     """Each instruction in data fetch, the older first, starts to execute unless it stalls."""
-    simple_first = pipes[S, FETCH]["position"] < pipes[C, FETCH]["position"]
-    for pipe in (S, C) if simple_first else (C, S):
-        waiting = pipes[pipe, FETCH]
-        if waiting["kind"] != NOP:
-            waiting["stall"] = _stall_reason(pipes, pipe)
-            if waiting["stall"] == NONE:
-                _move(pipes, pipe, FETCH, pipe, EXECUTE)
-
-
-@kernel
-def _stall_reason(pipes: Pipes, own_pipe: int) -> int:
-    waiting = pipes[own_pipe, FETCH]
-    register_hazard = cr_hazard = out_of_order = False
+    # A scoreboard of what older instructions hold. Issue is in order, so all that have left data fetch are older.
+    targets = cr_in_use = 0
     for pipe in range(2):
-        for stage in range(3):
-            other = pipes[pipe, stage]
-            older = (other["kind"] != NOP) & (other["position"] < waiting["position"])
-            register_hazard |= older & (other["target"] == waiting["source"])
-            cr_hazard |= older & (other["cr"] == 1) & (waiting["cr"] == 1)
-            out_of_order |= older & (stage == FETCH)
-    if register_hazard:
-        return REG
-    if cr_hazard:
-        return CR
-    if pipes[own_pipe, EXECUTE]["kind"] != NOP:
-        return BUSY
-    return ORDER if out_of_order else NONE
+        for stage in range(EXECUTE, WRITE_BACK + 1):
+            older = pipes[pipe, stage]
+            targets |= (older["kind"] != NOP) << older["target"]
+            cr_in_use |= older["cr"]
+    older_waits = False
+    first = S if pipes[S, FETCH]["position"] < pipes[C, FETCH]["position"] else C
+    for turn in range(2):
+        pipe = first ^ turn
+        waiting = pipes[pipe, FETCH]
+        if waiting["kind"] == NOP:
+            continue
+        stall = NONE
+        if targets >> waiting["source"] & 1:
+            stall = REG
+        elif cr_in_use & waiting["cr"]:
+            stall = CR
+        elif pipes[pipe, EXECUTE]["kind"] != NOP:
+            stall = BUSY
+        elif older_waits:
+            stall = ORDER
+        waiting["stall"] = stall
+        targets |= 1 << waiting["target"]
+        cr_in_use |= waiting["cr"]
+        if stall == NONE:
+            _move(pipes, pipe, FETCH, pipe, EXECUTE)
+        else:
+            older_waits = True
 
 
 @kernel

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from northstar_sim import FIRST_SAMPLED_CYCLE, pipeline
+from northstar_sim.jit import kernel
 from northstar_sim.models import Model
 from northstar_sim.stimulus import Template, programs
 
@@ -26,8 +27,13 @@ def hit_counts(model: Model, template: Template, seeds: range) -> NDArray[np.int
     """For each event, how many of the simulations hit it."""
     hits = np.zeros(len(model.names), np.int64)
     for start in range(0, len(seeds), CHUNK):
-        events = sampled_events(model, template, seeds[start : start + CHUNK])
-        hit = np.zeros((len(events), len(hits)), np.bool_)
-        np.put_along_axis(hit, events, True, axis=1)
-        hits += hit.sum(axis=0, dtype=np.uint16)
+        _count_hits(sampled_events(model, template, seeds[start : start + CHUNK]), hits, np.full(len(hits), -1))
     return hits
+
+
+@kernel
+def _count_hits(events: NDArray[np.int64], hits: NDArray[np.int64], last_hit_by: NDArray[np.int64]) -> None:
+    for simulation in range(len(events)):
+        for event in events[simulation]:
+            hits[event] += last_hit_by[event] != simulation
+            last_hit_by[event] = simulation

@@ -16,14 +16,15 @@ Template = Mapping[str, Mapping[str, float]]
 PROGRAM_LENGTH = DISPATCH_WIDTH * CYCLES  # as many instructions as a simulation can dispatch
 FIELDS = len(DIRECTIVES)
 WIDEST = max(len(options) for options in DIRECTIVES.values())
+GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)  # SplitMix64's step
 
 
 def programs(template: Template, seeds: ArrayLike) -> NDArray[np.uint8]:
     """One program per seed. An instruction is the index of its option in each of `DIRECTIVES`."""
     keys = np.asarray(seeds, np.uint64)
-    drawn = np.empty((len(keys), PROGRAM_LENGTH, FIELDS), np.uint8)
+    drawn = np.empty((len(keys), FIELDS, PROGRAM_LENGTH), np.uint8)
     _generate(_cumulative_shares(template), keys, drawn)
-    return drawn
+    return drawn.transpose(0, 2, 1)
 
 
 def _cumulative_shares(template: Template) -> NDArray[np.float64]:
@@ -48,13 +49,14 @@ def _mix(bits: np.uint64) -> np.uint64:
 
 @kernel
 def _generate(cumulative: NDArray[np.float64], seeds: NDArray[np.uint64], drawn: NDArray[np.uint8]) -> None:
+    # Each draw depends only on its own number, so the compiler works on several positions at once.
     for simulation in range(len(seeds)):
-        state = _mix(seeds[simulation])
-        for position in range(PROGRAM_LENGTH):
-            for field in range(FIELDS):
-                state += np.uint64(0x9E3779B97F4A7C15)
-                uniform = np.int64(_mix(state) >> np.uint64(11)) * 2.0**-53
+        key = _mix(seeds[simulation])
+        for field in range(FIELDS):
+            for position in range(PROGRAM_LENGTH):
+                draw = np.uint64(position * FIELDS + field + 1)
+                uniform = np.int64(_mix(key + draw * GOLDEN_GAMMA) >> np.uint64(11)) * 2.0**-53
                 option = 0
                 for boundary in range(WIDEST - 1):
                     option += uniform >= cumulative[field, boundary]
-                drawn[simulation, position, field] = option
+                drawn[simulation, field, position] = option
