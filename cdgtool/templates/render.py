@@ -9,7 +9,7 @@ from functools import lru_cache
 from os import PathLike
 
 from cdgtool.templates import shell
-from cdgtool.templates.knobs import Template
+from cdgtool.templates.knobs import Knob, Template, Weights
 
 Placeholders = Mapping[str, str | list[str]]
 
@@ -21,6 +21,10 @@ DEFAULT_PLUSARG = "+{name}={value}"
 
 def flat_name(knob: str, option: str) -> str:
     return f"{knob}_{option}"
+
+
+def flat_names(knob: Knob) -> list[str]:
+    return [flat_name(knob.name, option) for option in knob.options] if isinstance(knob, Weights) else [knob.name]
 
 
 def option_key(knob: str, option: str) -> str:
@@ -103,7 +107,7 @@ def fill_command(command: str, values: Placeholders) -> str:
 
     def quoted(match: re.Match[str]) -> str:
         value, nesting = values.get(match[1]), nestings[match.start()]
-        if value is None or nesting[-1:] in ((shell.Context.ESCAPED,), (shell.Context.COMMENT,)):
+        if value is None or shell.is_inert(nesting):
             return match[0]
         if isinstance(value, str):
             return shell.quote(value, nesting)

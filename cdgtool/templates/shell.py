@@ -32,6 +32,11 @@ def is_bare(nesting: Nesting) -> bool:
     return not nesting or nesting[-1] in (Context.SUBSHELL, Context.BACKTICKS)
 
 
+def is_inert(nesting: Nesting) -> bool:
+    """Whether this is a comment or a character after a backslash, where no placeholder starts."""
+    return bool(nesting) and nesting[-1] in (Context.COMMENT, Context.ESCAPED)
+
+
 def quote(value: str, nesting: Nesting) -> str:
     """The text that the shell reads as exactly `value` at a place with this nesting."""
     if is_bare(nesting):

@@ -1,0 +1,165 @@
+"""A campaign file as validated, frozen settings."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path, PurePosixPath
+
+from cdgtool.config import placeholders
+from cdgtool.config.document import Document, Place, read_document
+from cdgtool.config.model import CampaignFile, CoverageSection, GoalSection, RunSection, SimulatorSection, validate
+from cdgtool.config.settings import (
+    BuiltinSettings,
+    CommandSettings,
+    CoverageSettings,
+    DaskSettings,
+    Exclusion,
+    RenderedFile,
+    RunSettings,
+    SearchSettings,
+    Settings,
+)
+from cdgtool.config.shipped import FILE_NAME, find_campaign
+from cdgtool.config.suggest import closest, shown
+from cdgtool.config.targets import read_targets
+from cdgtool.config.template import builtin_knobs, command_knobs, plusarg_formats
+from cdgtool.templates import render
+from cdgtool.templates.knobs import Knob
+from coverage_models.errors import InputError
+from coverage_models.goal import Goal
+from coverage_models.limits import MAX_CAMPAIGN_FILE_BYTES
+from coverage_models.text import read_text
+
+
+def load_settings(file_or_name: str | Path) -> Settings:
+    """Read a campaign file, or the shipped campaign of that name. Raises `InputError`."""
+    document = read_document(find_campaign(file_or_name))
+    written = validate(document)
+    root = document.file.parent.resolve()
+    simulator: BuiltinSettings | CommandSettings
+    if written.simulator.builtin:
+        simulator = _builtin(document, written.simulator, written.simulator.builtin)
+        knobs = builtin_knobs(document, written.template)
+    else:
+        simulator, knobs = _command(document, written)
+    return Settings(
+        name=(written.name or "").strip() or _default_name(root / document.file.name),
+        root=root,
+        simulator=simulator,
+        knobs=knobs,
+        coverage=_coverage(document, written.coverage),
+        goal=_goal(document, written.goal),
+        search=SearchSettings(**dict(written.search)),
+        run=_run(document, written.run, root),
+        file=root / document.file.name,
+    )
+
+
+def _default_name(file: Path) -> str:
+    return file.parent.name if file.stem == Path(FILE_NAME).stem and file.parent.name else file.stem
+
+
+def _builtin(document: Document, section: SimulatorSection, design: str) -> BuiltinSettings:
+    for key, value in document.data["simulator"].items():
+        if key not in ("builtin", "model") and value is not None:
+            fix = f"remove '{key}', or remove 'builtin' to run a command of your own"
+            raise document.error(("simulator",), f"'{key}' does not apply to the built-in design", fix, key)
+    return BuiltinSettings(design, section.model)
+
+
+def _command(document: Document, written: CampaignFile) -> tuple[CommandSettings, tuple[Knob, ...]]:
+    section = written.simulator
+    if section.command is None:
+        fix = 'add command: "./sim +seed={seed} {plusargs}", or builtin: northstar'
+        raise document.error(("simulator",), "the key 'command' is missing", fix)
+    if not section.coverage:
+        fix = "name the file that a simulation writes, as in coverage: coverage.dat"
+        raise document.error(("simulator",), "the key 'coverage' is missing", fix)
+    if "model" in section.model_fields_set:
+        raise document.error(("simulator",), "'model' applies only to the built-in design", "remove it", "model")
+    knobs = command_knobs(document, written.template)
+    known = [*render.RESERVED, *(name for knob in knobs for name in render.flat_names(knob))]
+    _check_command(document, ("simulator", "command"), section.command, known)
+    _check_command(document, ("simulator", "build"), section.build, ["root"])
+    _check_command(document, ("run", "launcher"), written.run.launcher, known)
+    for key, paths in (("coverage", section.coverage), ("results", [section.results or ""])):
+        if fault := placeholders.in_text("\n".join(paths), known):
+            raise document.error(("simulator", key), fault.cause, fault.fix)
+    settings = CommandSettings(
+        command=section.command.strip(),
+        coverage=tuple(section.coverage),
+        build=section.build and section.build.strip(),
+        timeout=section.timeout,
+        pass_patterns=tuple(section.passing),
+        fail_patterns=tuple(section.fail),
+        retry_patterns=tuple(section.retry),
+        results=section.results,
+        render=tuple(_rendered(document, name, source, known) for name, source in section.render.items()),
+        plusargs=plusarg_formats(document, written.template, knobs),
+    )
+    return settings, knobs
+
+
+def _check_command(document: Document, place: Place, command: str | None, known: list[str]) -> None:
+    if command and (fault := placeholders.in_command(command, known)):
+        raise document.error(place, fault.cause, fault.fix)
+
+
+def _rendered(document: Document, name: str, source: str, known: list[str]) -> RenderedFile:
+    place, path = ("simulator", "render"), PurePosixPath(name)
+    if path.is_absolute() or ".." in path.parts or not path.name or not name.isprintable():
+        fix = "write 'name in the run folder: source file', as in knobs.svh: tb/knobs.svh.in"
+        raise document.error(place, f"{shown(name)} is not a file inside the run folder", fix, name)
+    if str(path) == "template.json":
+        raise document.error(place, "cdgtool writes template.json itself", "choose another name", name)
+    file = _existing(document, place, source)
+    text = read_text(file, limit=MAX_CAMPAIGN_FILE_BYTES)
+    if fault := placeholders.in_text(text, known):
+        raise InputError(fault.cause, fault.fix, file, text.count("\n", 0, fault.offset) + 1)
+    return RenderedFile(str(path), text)
+
+
+def _existing(document: Document, place: Place, written: str) -> Path:
+    file = document.file.parent / os.path.expanduser(written.removeprefix("{root}/"))
+    if not os.path.isfile(file):
+        meant = closest(file.name, os.listdir(file.parent)) if os.path.isdir(file.parent) else None
+        hint = f"did you mean '{meant}'? " if meant and meant != file.name else ""
+        raise document.error(place, f"there is no file {file}", f"{hint}Paths are relative to the campaign file")
+    return file
+
+
+def _coverage(document: Document, section: CoverageSection) -> CoverageSettings:
+    targets = [target.strip() for target in section.target]
+    if section.target_file is not None:
+        targets += read_targets(_existing(document, ("coverage", "target_file"), section.target_file))
+    exclude = tuple(Exclusion(item.match.strip(), item.reason.strip()) for item in section.exclude)
+    return CoverageSettings(tuple(dict.fromkeys(targets)), exclude)
+
+
+def _goal(document: Document, section: GoalSection) -> Goal:
+    if section.probability is not None and "hits" in section.model_fields_set:
+        raise document.error(("goal",), "'hits' and 'probability' are two different goals", "keep one of them")
+    if section.probability is None and "confidence" in section.model_fields_set:
+        raise document.error(("goal",), "'confidence' goes with 'probability'", "add that, or remove it", "confidence")
+    return Goal(**dict(section))
+
+
+def _run(document: Document, section: RunSection, root: Path) -> RunSettings:
+    if section.dask is None:
+        return RunSettings(**dict(section))
+    place = ("run", "dask")
+    if (section.dask.address is None) == (section.dask.cluster is None):
+        fix = "give the 'address' of a running scheduler, or a 'cluster' to start"
+        raise document.error(place, "exactly one of 'address' and 'cluster' is needed", fix)
+    if section.dask.address is not None:
+        for key in sorted(section.dask.model_fields_set & {"options", "host"}):
+            raise document.error(place, f"'{key}' applies only to a cluster that cdgtool starts", "remove it", key)
+    tls = {
+        key: str(root / os.path.expanduser(value)) if _names_file(key, value) else value
+        for key, value in section.dask.tls.items()
+    }
+    return RunSettings(**{**dict(section), "dask": DaskSettings(**{**dict(section.dask), "tls": tls})})
+
+
+def _names_file(key: str, value: object) -> bool:
+    return key.endswith(("_file", "_cert", "_key")) and isinstance(value, str) and "\n" not in value
