@@ -1,0 +1,125 @@
+"""Any simulator: a shell command, run in a fresh folder for each simulation."""
+
+from __future__ import annotations
+
+import errno
+import itertools
+import textwrap
+from collections.abc import Callable
+from pathlib import Path
+
+from cdgtool.config.settings import Settings
+from cdgtool.errors import Interrupted, SimulatorError
+from cdgtool.simulators import diagnosis
+from cdgtool.simulators.base import Job, Outcome, Status
+from cdgtool.simulators.execution import Ending, Execution, Stopped, execute
+from cdgtool.simulators.folders import NO_SPACE, DiskFull, RunFolder, run_folder
+from cdgtool.simulators.invocation import Invocation, build_command, command_settings, invocation, tool_environment
+from cdgtool.simulators.launcher import LAUNCHER_LOG, NotRun, launch
+from cdgtool.simulators.output import log_tail, read_log
+from cdgtool.simulators.process import end_processes, new_mark
+from cdgtool.simulators.verdict import Verdict, judge
+
+BUILD_LOG = "build.log"
+
+
+class CommandSimulator:
+    """`wanted` is asked now and then during a simulation; when it says no, the simulation is ended as by `stop`."""
+
+    in_process = False
+
+    def __init__(self, settings: Settings, folder: Path, wanted: Callable[[], bool] = lambda: True) -> None:
+        self._settings = settings
+        self._simulator = command_settings(settings)
+        self._folder = folder.resolve()
+        self._wanted = wanted
+        self._environment = tool_environment()
+        self._mark = new_mark(self._folder)
+        self._serial = itertools.count()
+        self._stops = 0
+
+    def prepare(self) -> None:
+        command = build_command(self._settings)
+        if not command:
+            return
+        self._folder.mkdir(parents=True, exist_ok=True)
+        log = self._folder / BUILD_LOG
+        execution = Execution(command, str(self._settings.root), str(log), self._next_mark())
+        try:
+            code = execute(execution, self._environment, self._until_stop()).code
+        except Stopped:
+            raise Interrupted("interrupted during the build; run the same command to go on") from None
+        if code:
+            raise SimulatorError(
+                f"the build failed ({diagnosis.describe_exit(code)})\n  command: {command}\n"
+                f"  folder: {self._settings.root}\n  end of {log}:\n{textwrap.indent(log_tail(log), '    ')}"
+            )
+
+    def run(self, job: Job) -> Outcome:
+        """Raises `DiskFull`, since no simulation can be judged until there is space."""
+        path = run_folder(self._folder, job.number)
+        call = invocation(self._settings, job.template, job.seed, path)
+        folder = RunFolder(self._folder, path, call)
+        try:
+            return self._simulate(call, folder)
+        except Stopped:
+            return Outcome(Status.LOST, 0.0, error="stopped", command=call.command)
+        except OSError as error:
+            if error.errno in NO_SPACE:
+                folder.remove()
+                raise DiskFull.at(path.parent) from None
+            # A lack of processes or memory passes; the rest will not.
+            status = Status.LOST if error.errno in (errno.EAGAIN, errno.ENOMEM) else Status.BROKEN
+            return Outcome(status, 0.0, error=f"cannot run the command: {error}", command=call.command)
+
+    def stop(self) -> None:
+        self._stops += 1
+        end_processes(lambda mark: mark.startswith(self._mark))
+
+    def _simulate(self, call: Invocation, folder: RunFolder) -> Outcome:
+        wanted = self._until_stop()
+        try:
+            ending = self._execute(call, folder, wanted)
+            # Pre-emption and a shutdown look like this. A design that brings it on itself will do so again.
+            if diagnosis.killed_from_outside(ending.code) and not ending.timed_out and self._settings.run.retries:
+                ending = self._execute(call, folder, wanted)
+            verdict, seconds, log = judge(self._simulator, call, ending, folder), ending.seconds, folder.log
+        except NotRun as error:
+            seconds, log = 0.0, folder.path / LAUNCHER_LOG
+            verdict = _launcher_verdict(error.code, read_log(log))
+        passed = verdict.status is Status.PASSED
+        folder.check_space(suspect=not passed)
+        if passed and self._settings.run.keep == "failed":
+            folder.remove()
+            return Outcome(verdict.status, seconds, verdict.coverage, command=call.command)
+        folder.keep()
+        kept = str(folder.path)
+        return Outcome(verdict.status, seconds, verdict.coverage, verdict.error, log_tail(log), call.command, kept)
+
+    def _execute(self, call: Invocation, folder: RunFolder, wanted: Callable[[], bool]) -> Ending:
+        simulator = self._simulator
+        patterns = (*simulator.pass_patterns, *simulator.fail_patterns, *simulator.retry_patterns)
+        execution = Execution(
+            call.command, str(folder.path), str(folder.log), self._next_mark(), simulator.timeout, patterns
+        )
+        folder.create()
+        if call.launcher:
+            return launch(call.launcher, execution, call.environment, self._folder, wanted)
+        return execute(execution, {**self._environment, **call.environment}, wanted)
+
+    def _next_mark(self) -> str:
+        return f"{self._mark}{next(self._serial)}."
+
+    def _until_stop(self) -> Callable[[], bool]:
+        stops = self._stops
+        return lambda: self._stops == stops and self._wanted()
+
+
+def _launcher_verdict(code: int, log: str) -> Verdict:
+    if code == 0:
+        cause = "the launcher returned before the simulation ended; it must wait for it, as `bsub -K` and `srun` do"
+        return Verdict(Status.BROKEN, cause)
+    if not_started := diagnosis.start_error(code, log):
+        return Verdict(Status.BROKEN, f"the launcher cannot run: {not_started}")
+    cause = diagnosis.first_error(log) or diagnosis.describe_exit(code)
+    return Verdict(Status.LOST, f"the launcher lost the job: {cause}")

@@ -1,0 +1,76 @@
+"""What one simulation is given: its command, its variables and its files."""
+
+from __future__ import annotations
+
+import json
+import os
+import shlex
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+
+from cdgtool.config.settings import CommandSettings, Settings
+from cdgtool.templates import render
+from cdgtool.templates.knobs import Template
+
+TEMPLATE_FILE = "template.json"
+
+
+@dataclass(frozen=True)
+class Invocation:
+    """Everything has its placeholders filled. Relative paths start at the run folder."""
+
+    command: str
+    environment: dict[str, str]  # the seed and the knobs' values; `tool_environment` holds the rest
+    files: dict[str, str]  # name to text
+    coverage: tuple[str, ...]
+    results: str | None
+    launcher: str | None
+
+
+def invocation(settings: Settings, template: Template, seed: int, run_dir: str | PathLike[str]) -> Invocation:
+    """One simulation of a campaign whose simulator is a command. Nothing is written or run."""
+    simulator = command_settings(settings)
+    values = render.placeholders(template, simulator.plusargs, seed, settings.root, run_dir)
+    rendered = {file.name: render.fill_text(file.text, values) for file in simulator.render}
+    return Invocation(
+        command=render.fill_command(simulator.command, values),
+        environment=render.environment(template, seed),
+        files={TEMPLATE_FILE: json.dumps(template) + "\n", **rendered},
+        coverage=tuple(render.fill_text(path, values) for path in simulator.coverage),
+        results=simulator.results and render.fill_text(simulator.results, values),
+        launcher=settings.run.launcher and render.fill_command(settings.run.launcher, values),
+    )
+
+
+def command_settings(settings: Settings) -> CommandSettings:
+    if not isinstance(settings.simulator, CommandSettings):
+        raise TypeError("the built-in design has no command")
+    return settings.simulator
+
+
+def build_command(settings: Settings) -> str | None:
+    build = command_settings(settings).build
+    return build and render.fill_command(build, {"root": str(settings.root)})
+
+
+def tool_environment() -> dict[str, str]:
+    """This process's variables, plus the way to its interpreter and to the tools installed beside it."""
+    # Last on the path, so that an interpreter in /usr/bin does not hide the tool versions that the user chose.
+    path = os.pathsep.join([os.environ.get("PATH", os.defpath), os.path.dirname(sys.executable)])
+    return {**os.environ, "CDG_PYTHON": sys.executable, "PATH": path}
+
+
+def rerun_script(command: str, environment: Mapping[str, str]) -> str:
+    """A script that runs a simulation again in the folder that holds the script."""
+    variables = {"CDG_PYTHON": sys.executable, **environment}
+    lines = [
+        "#!/bin/sh",
+        "# Runs this simulation again, with the same seed and knob values.",
+        'cd "$(dirname "$0")" || exit',
+        f'export PATH="$PATH":{shlex.quote(os.path.dirname(sys.executable))}',
+        *(f"export {name}={shlex.quote(value)}" for name, value in variables.items()),
+        command,
+    ]
+    return "\n".join(lines) + "\n"

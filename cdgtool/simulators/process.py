@@ -1,0 +1,115 @@
+"""Finding and ending whole process trees.
+
+Every command starts a session of its own and carries a mark in its environment: `campaign.owner.simulator.run.`.
+Children inherit the mark through `setsid` and past their parent's death, and it is there from the first instruction,
+so no list of process ids has to be kept, and none can go stale.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import secrets
+import signal
+import time
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+MARK = "CDGTOOL_MARK"
+TICKETS = Path("runs", ".launched")  # one script per launched job, named by its mark; a job ends if its script goes
+GRACE = 2.0  # seconds from SIGTERM to SIGKILL, for a simulator to return its licence and a launcher to cancel its job
+PATIENCE = 10.0  # a process stuck in a dead file server outlasts SIGKILL
+
+
+def new_mark(folder: Path) -> str:
+    """The start of the marks of one simulator, in this process, for the campaign in `folder`."""
+    return f"{_campaign(folder)}.{_identity(psutil.Process())}.{secrets.token_hex(4)}."
+
+
+def reap_orphans(folder: Path) -> int:
+    """End what a dead cdgtool left running for the campaign in `folder`. Returns the number of processes ended."""
+    campaign = _campaign(folder) + "."
+
+    def orphaned(mark: str) -> bool:
+        return mark.startswith(campaign) and not _owner_lives(mark)
+
+    for ticket in (folder / TICKETS).glob("*.sh"):
+        if orphaned(ticket.name):
+            ticket.unlink(missing_ok=True)
+    return end_processes(orphaned)
+
+
+def end_processes(chosen: Callable[[str], bool], sessions: Iterable[int] = ()) -> int:
+    """End every process with a chosen mark or in one of `sessions`, and all their descendants. Returns how many."""
+    known_sessions = set(sessions)
+    ended: set[psutil.Process] = set()
+    deadline = time.monotonic() + PATIENCE
+    # Look again after each signal: a process may have forked since it was seen.
+    while time.monotonic() < deadline and (found := _find(chosen, known_sessions, ended)):
+        for process in found:
+            with suppress(psutil.Error):
+                process.send_signal(signal.SIGKILL if ended else signal.SIGTERM)
+        _wait(found)
+        ended |= found
+    return len(ended)
+
+
+def _find(chosen: Callable[[str], bool], sessions: set[int], known: set[psutil.Process]) -> set[psutil.Process]:
+    """The live processes to end. Sessions that they lead are added to `sessions`."""
+    followers: dict[int, list[psutil.Process]] = defaultdict(list)
+    queue = []
+    for pid in set(psutil.pids()) - {os.getpid()}:
+        with suppress(psutil.Error, OSError):
+            process, session = psutil.Process(pid), os.getsid(pid)
+            with process.oneshot():
+                if process.status() == psutil.STATUS_ZOMBIE:
+                    continue
+                followers[process.ppid()].append(process)
+            followers[session].append(process)
+            if session in sessions or process in known or chosen(process.environ().get(MARK, "")):
+                queue.append(process)
+    found = set()
+    while queue:
+        process = queue.pop()
+        found.add(process)
+        queue += followers.pop(process.pid, [])
+        with suppress(OSError):
+            if os.getsid(process.pid) == process.pid:
+                sessions.add(process.pid)
+    return found
+
+
+def _wait(processes: Collection[psutil.Process]) -> None:
+    # Not psutil.wait_procs, which would take a child's exit status from the thread that runs it.
+    deadline = time.monotonic() + GRACE
+    while any(map(_lives, processes)) and time.monotonic() < deadline:
+        time.sleep(0.01)
+
+
+def _lives(process: psutil.Process) -> bool:
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
+
+
+def _campaign(folder: Path) -> str:
+    return hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:16]
+
+
+def _identity(process: psutil.Process) -> str:
+    """A process id with its start, counted from boot so that setting the clock does not change it."""
+    return f"{process.pid}-{round((process.create_time() - psutil.boot_time()) * 100)}"
+
+
+def _owner_lives(mark: str) -> bool:
+    identity = mark.split(".")[1]
+    try:
+        owner = psutil.Process(int(identity.partition("-")[0]))
+        return _lives(owner) and _identity(owner) == identity
+    except (psutil.Error, ValueError):
+        return False
