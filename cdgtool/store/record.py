@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -45,13 +46,14 @@ class CampaignRecord:
     excluded: NDArray[np.bool_]
     simulations: tuple[Simulation, ...]  # by number
     flags: HitMatrix
-    partial: tuple[Hits, ...]  # the hits of events whose `at_least` is above 1, with their counts
+    partial: Sequence[Hits]  # the hits of events whose `at_least` is above 1, with their counts
     tally: Tally
     claims: dict[int, Claim]
     covered_at: NDArray[np.int64]  # the simulation that met the goal, of either kind, or 0
     notices: tuple[str, ...]
     search_seconds: float
     wall_seconds: float
+    unfinished: int = 0  # simulations that were recorded, and have not ended
 
     @property
     def holes(self) -> NDArray[np.bool_]:

@@ -1,0 +1,62 @@
+"""The changes of settings under which old simulations would no longer belong to the campaign."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+from cdgtool.config.settings import BuiltinSettings, Settings
+
+
+def knob_differences(old: Settings, new: Settings) -> list[str]:
+    before, after = ({knob.name: knob for knob in settings.knobs} for settings in (old, new))
+    lines = [f"template.{name}: removed" for name in before if name not in after]
+    for name, knob in after.items():
+        if name not in before:
+            lines.append(f"template.{name}: added")
+        elif type(before[name]) is not type(knob):
+            kinds = ({name: type(one).__name__.lower()} for one in (before[name], knob))
+            lines += _changes("template", *kinds)
+        else:
+            lines += _changes(f"template.{name}", asdict(before[name]), asdict(knob))
+    return lines
+
+
+def design_differences(old: Settings, new: Settings) -> list[str]:
+    """Time-outs and the patterns that judge a simulation may change: they leave its stimulus and coverage alone."""
+    lines = _changes("simulator", _design(old), _design(new))
+    before, after = _rendered(old), _rendered(new)
+    return lines + [
+        f"simulator.render: {name} changed" for name in before | after if before.get(name) != after.get(name)
+    ]
+
+
+def search_differences(old: Settings, new: Settings) -> list[str]:
+    searches = ({"strategy": one.search.strategy, "seed": one.search.seed} for one in (old, new))
+    goals = ({"probability": one.goal.probability, "confidence": one.goal.confidence} for one in (old, new))
+    return _changes("search", *searches) + _changes("goal", *goals)
+
+
+def _design(settings: Settings) -> dict[str, Any]:
+    simulator = settings.simulator
+    if isinstance(simulator, BuiltinSettings):
+        return asdict(simulator)
+    return {key: getattr(simulator, key) or None for key in ("command", "build", "coverage", "plusargs")}
+
+
+def _rendered(settings: Settings) -> dict[str, str]:
+    simulator = settings.simulator
+    return {} if isinstance(simulator, BuiltinSettings) else {file.name: file.text for file in simulator.render}
+
+
+def _changes(place: str, before: dict[str, Any], after: dict[str, Any]) -> list[str]:
+    return [
+        f"{place}.{key}: was {_shown(before.get(key))}, is now {_shown(after.get(key))}"
+        for key in before | after
+        if before.get(key) != after.get(key)
+    ]
+
+
+def _shown(value: Any) -> str:
+    return "not set" if value is None else json.dumps(value)

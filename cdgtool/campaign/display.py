@@ -1,0 +1,120 @@
+"""A running campaign on standard error: a live display on a terminal, and plain lines elsewhere."""
+
+from __future__ import annotations
+
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from cdgtool.campaign.progress import Progress
+from cdgtool.report.escape import terminal_text
+
+# Lines come often at first and ever more seldom, so that the log of a week stays short.
+FIRST_GAP, LONGEST_GAP = 2.0, 300.0
+
+
+class PlainLines:
+    def __init__(self) -> None:
+        self._last: Progress | None = None
+        self._printed: Progress | None = None
+
+    def progress(self, now: Progress) -> None:
+        self._last, before = now, self._printed
+        gap = min(max(FIRST_GAP, now.seconds / 10), LONGEST_GAP)
+        if before is None or (now.finished != before.finished and now.seconds - before.seconds >= gap):
+            self._print_progress(now)
+
+    def notice(self, notice: str) -> None:
+        _print(f"warning: {notice}")
+
+    def finish(self) -> None:
+        if self._last is not None and self._last is not self._printed:
+            self._print_progress(self._last)
+
+    def _print_progress(self, now: Progress) -> None:
+        self._printed = now
+        parts = [_simulations(now), _holes(now), _time_left(now), now.activity]
+        _print(f"[{_clock(now.seconds)}] " + "; ".join(filter(None, parts)))
+
+
+class LiveDisplay:
+    def __init__(self, live: Live) -> None:
+        self._live = live
+
+    def progress(self, now: Progress) -> None:
+        table = Table.grid(padding=(0, 2))
+        table.add_column(no_wrap=True)
+        table.add_column(no_wrap=True)
+        table.add_column(no_wrap=True)
+        width = max(min(self._live.console.width - 62, 40), 6)
+        running = f", {now.running} running" if now.running else ""
+        table.add_row("budget", ProgressBar(now.budget, now.finished, width), Text(_simulations(now) + running))
+        table.add_row("covered", ProgressBar(now.targets or 1, now.targets - now.holes, width), Text(_holes(now)))
+        times = ", ".join(filter(None, [f"{_clock(now.seconds)} so far", _time_left(now)]))
+        lines = (f"search   {terminal_text(now.activity)}", f"time     {times}")
+        self._live.update(Group(table, *(Text(line, no_wrap=True, overflow="ellipsis") for line in lines)))
+
+    def notice(self, notice: str) -> None:
+        self._live.console.print(Text.assemble(("warning: ", "yellow"), terminal_text(notice)))
+
+
+@contextmanager
+def display() -> Iterator[PlainLines | LiveDisplay]:
+    console = Console(stderr=True)
+    if sys.stderr.isatty() and not console.is_dumb_terminal:
+        with Live(console=console, refresh_per_second=4, transient=True, redirect_stdout=False) as live:
+            shown = LiveDisplay(live)
+            with _LogNotices(shown.notice):
+                yield shown
+    else:
+        lines = PlainLines()
+        with _LogNotices(lines.notice):
+            yield lines
+        lines.finish()
+
+
+class _LogNotices(logging.Handler):
+    """What executors log, such as a farm with no worker yet, would tear the display if it went straight out."""
+
+    def __init__(self, notice: Callable[[str], None]) -> None:
+        super().__init__()
+        self._notice = notice
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._notice(record.getMessage())
+
+    def __enter__(self) -> None:
+        logging.getLogger("cdgtool").addHandler(self)
+
+    def __exit__(self, *error: object) -> None:
+        logging.getLogger("cdgtool").removeHandler(self)
+
+
+def _print(line: str) -> None:
+    # A campaign outlives the pipe or the log that it writes to.
+    with suppress(OSError):
+        print(terminal_text(line), file=sys.stderr, flush=True)
+
+
+def _simulations(now: Progress) -> str:
+    return f"{now.finished:,} of {now.budget:,} simulations" + (f", {now.failed:,} did not pass" if now.failed else "")
+
+
+def _holes(now: Progress) -> str:
+    return f"{now.holes:,} {'hole' if now.holes == 1 else 'holes'} left of {now.targets:,}" if now.targets else ""
+
+
+def _time_left(now: Progress) -> str:
+    return f"up to {_clock(now.seconds_left)} left" if now.seconds_left else ""
+
+
+def _clock(seconds: float) -> str:
+    minutes, second = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"

@@ -1,0 +1,58 @@
+"""`cdgtool campaign run`."""
+
+from __future__ import annotations
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cdgtool.errors import Interrupted
+
+app = typer.Typer()
+
+
+@app.command()
+def run(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A campaign file, or a shipped one such as `northstar`.")],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The campaign's folder. [default: NAME.cdg]")] = None,
+    strategy: Annotated[str | None, typer.Option(metavar="S", help="In place of `search.strategy`.")] = None,
+    budget: Annotated[int | None, typer.Option(metavar="N", help="In place of `search.budget`.")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="In place of `search.seed`.")] = None,
+    jobs: Annotated[int | None, typer.Option(metavar="N", help="In place of `run.jobs`.")] = None,
+    earlier: Annotated[
+        Path | None, typer.Option("--from", metavar="DIR", help="Start from an earlier campaign's templates.")
+    ] = None,
+    fail_under: Annotated[
+        float | None, typer.Option(metavar="PCT", min=0, max=100, help="Exit 1 if less of the targets is covered.")
+    ] = None,
+    fail_on_failures: Annotated[bool, typer.Option("--fail-on-failures", help="Exit 1 if the design failed.")] = False,
+) -> None:
+    """Run a campaign, or resume or extend the one in its folder."""
+    from cdgtool.campaign.display import display
+    from cdgtool.campaign.folder import default_folder
+    from cdgtool.campaign.loop import run_campaign
+    from cdgtool.config.load import load_settings
+    from cdgtool.config.overrides import override
+    from cdgtool.report.gates import check_gates
+    from cdgtool.report.terminal import print_report
+    from cdgtool.store.reader import read_campaign
+
+    settings = override(load_settings(file), strategy=strategy, budget=budget, seed=seed, jobs=jobs)
+    folder = out or default_folder(settings)
+    starters = []
+    if earlier:
+        from cdgtool.campaign.warm_start import earlier_templates
+
+        starters = earlier_templates(earlier, settings, folder)
+    try:
+        with display() as shown:
+            run_campaign(settings, folder, starters=starters, progress=shown.progress, notify=shown.notice)
+    except Interrupted as stop:
+        command = shlex.join(["cdgtool", *sys.argv[1:]])
+        raise Interrupted(f"{stop}; every finished simulation is kept in {folder}\nto resume: {command}") from None
+    record = read_campaign(folder)
+    print_report(record)
+    check_gates(record, fail_under, fail_on_failures)

@@ -1,0 +1,137 @@
+"""The rows of a store, as both its writer and its readers take them."""
+
+from __future__ import annotations
+
+import sqlite3
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cdgtool.config.serial import from_json
+from cdgtool.config.settings import Settings
+from cdgtool.search.messages import Claim
+from cdgtool.simulators.base import Status
+from cdgtool.store.codec import TemplateCodec, unpack_hits, unpack_listing
+from cdgtool.store.database import damaged, decoding
+from cdgtool.store.events import EventTable
+from cdgtool.templates.knobs import Template
+from coverage_models.coverage import Coverage
+from coverage_models.errors import InputError
+
+STATUSES = ("closed", "budget", "plateau", "running", "interrupted")
+READ_TABLES = ("campaign", "events", "simulations", "results", "listings", "told", "claims", "starters", "notices")
+
+Rows = dict[str, list[Any]]
+
+
+class Planned(NamedTuple):
+    """What is recorded of a simulation before it starts."""
+
+    number: int
+    template: Template
+    seed: int
+    origin: str
+    trial: int | None = None
+    fingerprint: str | None = None  # of an imported run, to know it again
+
+
+class Result(NamedTuple):
+    """What is recorded of a simulation when it ends."""
+
+    number: int
+    status: Status
+    seconds: float
+    error: str = ""
+    log_tail: str = ""
+    command: str = ""
+    folder: str | None = None  # relative to the campaign's folder, if it lies there
+    listed: int = 0  # how many events its files listed
+    listing: str | None = None  # while its new events wait for their numbers: the list that `hits` refers to
+    hits: bytes | None = None
+
+
+class Listings:
+    """The event lists of results that wait, each kept once however many results share it."""
+
+    def __init__(self, blobs: dict[str, bytes]) -> None:
+        self.blobs = blobs
+        self._last: tuple[str, Coverage] | None = None
+
+    def coverage(self, result: Result) -> Coverage:
+        key = str(result.listing)
+        if self._last is None or self._last[0] != key:
+            names, at_least = unpack_listing(self.blobs[key])
+            self._last = key, Coverage(names, at_least, at_least, "")
+        listed, hits = self._last[1], unpack_hits(result.hits)
+        counts = np.zeros(len(listed.names), np.int64)
+        counts[hits.events] = hits.counts
+        return Coverage(listed.names, counts, listed.at_least, "")
+
+
+@dataclass
+class Contents:
+    settings: Settings
+    status: str
+    stop_reason: str
+    gave_up: bool  # it stopped because the simulator could not run
+    search_seconds: float
+    wall_seconds: float
+    events: EventTable
+    planned: dict[int, Planned]  # by number, ascending
+    results: dict[int, Result]  # likewise
+    listings: Listings
+    told: list[int]  # simulation numbers, in the order in which the search learnt of them
+    claims: list[Claim]
+    starters: list[Template]
+    notices: list[str]
+
+
+def fetch(connection: sqlite3.Connection) -> Rows:
+    """Only fetches, since the caller holds up every writer meanwhile."""
+    return {table: connection.execute(f"SELECT * FROM {table} ORDER BY rowid").fetchall() for table in READ_TABLES}
+
+
+def decode(rows: Rows, path: Path) -> Contents:
+    with decoding(path):
+        campaign = dict(rows["campaign"])
+        try:
+            settings = from_json(campaign["settings"])
+        except InputError as error:
+            raise damaged(path, "its settings cannot be read") from error
+        template = TemplateCodec(settings.knobs).unpack
+        contents = Contents(
+            settings=settings,
+            status=campaign["status"],
+            stop_reason=str(campaign["stop_reason"]),
+            gave_up=bool(campaign["gave_up"]),
+            search_seconds=float(campaign["search_seconds"]),
+            wall_seconds=float(campaign["wall_seconds"]),
+            events=EventTable([(str(name), at_least, listed_by) for _, name, at_least, listed_by in rows["events"]]),
+            planned={
+                number: Planned(number, template(packed), int(seed), str(origin), trial, fingerprint)
+                for number, packed, seed, origin, trial, fingerprint in rows["simulations"]
+            },
+            results={row[0]: _result(*row) for row in rows["results"]},
+            listings=Listings(dict(rows["listings"])),
+            told=[number for _, number in rows["told"]],
+            claims=[
+                Claim(int(event), template(packed), int(number), int(hits), int(runs), float(lower_bound))
+                for event, packed, number, hits, runs, lower_bound in rows["claims"]
+            ],
+            starters=[template(packed) for (packed,) in rows["starters"]],
+            notices=[str(notice) for (notice,) in rows["notices"]],
+        )
+    in_order = not rows["events"] or rows["events"][-1][0] == len(rows["events"]) - 1
+    nested = set(contents.told) <= contents.results.keys() <= contents.planned.keys()
+    if not (in_order and nested and contents.status in STATUSES):
+        raise damaged(path, "its tables disagree")
+    return contents
+
+
+def _result(
+    number: int, status: str, seconds: float, error: str, log_tail: str, command: str, folder: str | None, *hits: Any
+) -> Result:
+    texts = str(error), str(log_tail), str(command)
+    return Result(number, Status(status), float(seconds), *texts, folder and str(folder), int(hits[0]), *hits[1:])

@@ -1,0 +1,104 @@
+"""A campaign's events, numbered from 0 in order of first appearance."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from itertools import repeat
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cdgtool.config.settings import Settings
+from coverage_models.coverage import Coverage
+from coverage_models.hits import Hits
+from coverage_models.selection import Selection
+
+EventRow = tuple[str, int, int]  # name, at_least, listed_by
+NAMED = 5  # patterns that one warning spells out
+
+
+def selection_of(settings: Settings) -> Selection:
+    return Selection(settings.coverage.target, [exclusion.match for exclusion in settings.coverage.exclude])
+
+
+class EventTable:
+    """`listed_by` is the simulation whose file first listed an event, or 0 for a target that is only expected."""
+
+    def __init__(self, rows: Sequence[EventRow] = ()) -> None:
+        self.names = [name for name, _, _ in rows]
+        self.at_least = np.array([at_least for _, at_least, _ in rows], np.int64)
+        self.listed_by = np.array([listed_by for _, _, listed_by in rows], np.int64)
+        self.unsaved: list[int] = []
+        self._number_of = {name: event for event, name in enumerate(self.names)}
+        self._known_names: tuple[str, ...] = ()
+        self._known_events = np.zeros(0, np.int64)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def knows(self, coverage: Coverage) -> bool:
+        """Whether every event in it has been listed before, so that `admit` would change nothing."""
+        if coverage.names is self._known_names or coverage.names == self._known_names:
+            return True
+        events = self._events(coverage.names)
+        if (events < 0).any() or not self.listed_by[events].all():
+            return False
+        self._known_names, self._known_events = coverage.names, events
+        return True
+
+    def admit(self, number: int, coverage: Coverage) -> Hits:
+        """Number the new events of a simulation, and give its hits under the campaign's numbers."""
+        if not self.knows(coverage):
+            self.expect(coverage.names)
+            events = self._events(coverage.names)
+            new = self.listed_by[events] == 0
+            self.listed_by[events[new]] = number
+            self.at_least[events[new]] = np.maximum(coverage.at_least[new], 1)
+            self.unsaved += events[new].tolist()
+            self._known_names, self._known_events = coverage.names, events
+        counts = np.zeros(len(self), np.int64)
+        counts[self._known_events] = coverage.counts
+        return Hits.of(counts, self.at_least)
+
+    def expect(self, names: Iterable[str]) -> None:
+        """Give a number to each name that has none."""
+        start = len(self)
+        for name in names:
+            if name not in self._number_of:
+                self._number_of[name] = len(self.names)
+                self.names.append(name)
+        if len(self) > start:
+            self.at_least = np.pad(self.at_least, (0, len(self) - start), constant_values=1)
+            self.listed_by = np.pad(self.listed_by, (0, len(self) - start))
+            self.unsaved += range(start, len(self))
+
+    def stale(self, selection: Selection) -> NDArray[np.bool_]:
+        """Events that no file has listed, and that only an earlier version of the targets expected."""
+        stale = self.listed_by == 0
+        named = self._events(tuple(selection.literal_targets))
+        stale[named[named >= 0]] = False
+        return stale
+
+    def listed_names(self) -> list[str]:
+        return [self.names[event] for event in np.flatnonzero(self.listed_by).tolist()]
+
+    def _events(self, names: tuple[str, ...]) -> NDArray[np.int64]:
+        return np.fromiter(map(self._number_of.get, names, repeat(-1)), np.int64, len(names))
+
+
+def unmatched_notices(selection: Selection, settings: Settings, events: EventTable) -> list[str]:
+    """Warnings about the patterns that match no event so far, once any event has been listed."""
+    names = events.listed_names()
+    unmatched = selection.unmatched(names) if names else []
+    targets, literal = set(settings.coverage.target), set(selection.literal_targets)
+    kinds = {
+        "a target matches no event so far, and counts as a hole": [one for one in unmatched if one in literal],
+        "a target pattern matches no event so far": [one for one in unmatched if one in targets and one not in literal],
+        "an exclude pattern matches no event so far": [one for one in unmatched if one not in targets],
+    }
+    return [f"{kind}: {_some(patterns)}" for kind, patterns in kinds.items() if patterns]
+
+
+def _some(patterns: list[str]) -> str:
+    rest = f" and {len(patterns) - NAMED:,} more" if len(patterns) > NAMED else ""
+    return ", ".join(f'"{pattern}"' for pattern in patterns[:NAMED]) + rest

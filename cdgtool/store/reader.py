@@ -1,0 +1,157 @@
+"""Reading a campaign, be it running, killed, moved or someone else's. Nothing here writes to its folder."""
+
+from __future__ import annotations
+
+import shutil
+import sqlite3
+import tempfile
+from contextlib import closing, suppress
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cdgtool.store import schema
+from cdgtool.store.codec import pack_hits, unpack_hits
+from cdgtool.store.contents import Contents, Planned, Result, Rows, decode, fetch
+from cdgtool.store.database import check_format, connect, decoding, explained
+from cdgtool.store.events import selection_of, unmatched_notices
+from cdgtool.store.lock import has_writer
+from cdgtool.store.record import CampaignRecord, Simulation
+from cdgtool.store.totals import PartialHits, add_up
+from coverage_models.errors import InputError
+from coverage_models.hits import Hits
+
+PATIENCE = 60.0  # seconds that a reader waits for the writer to end a transaction
+
+
+def read_campaign(folder: str | PathLike[str]) -> CampaignRecord:
+    path = _store_in(Path(folder))
+    with explained(path), decoding(path):
+        rows, running = _snapshot(path)
+    contents = decode(rows, path)
+    del rows
+    if contents.status == "running" and not running:
+        contents.status, contents.stop_reason = "interrupted", "its process ended without warning"
+    with decoding(path):
+        return _record(path.parent, contents)
+
+
+def _store_in(folder: Path) -> Path:
+    path = folder if folder.name == schema.STORE_NAME else folder / schema.STORE_NAME
+    if not path.is_file():
+        cause = f"there is no campaign here: it holds no {schema.STORE_NAME}"
+        if not folder.is_dir():
+            cause = "this is a file, not a campaign's folder" if folder.exists() else "there is no such folder"
+        raise InputError(cause, "give the folder that `cdgtool campaign run` wrote, its --out", folder)
+    return path
+
+
+def _snapshot(path: Path) -> tuple[Rows, bool]:
+    """All rows at one moment, and whether there was a writer then."""
+    while True:
+        try:
+            with closing(connect(path, "ro", PATIENCE)) as connection:
+                connection.execute("BEGIN")
+                check_format(connection, path)
+                # Asked inside the transaction, since a writer cannot record its end and leave meanwhile.
+                running = has_writer(path.parent)
+                return _fetch_migrated(connection), running
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_READONLY_ROLLBACK:
+                raise
+        with suppress(FileNotFoundError):
+            if rows := _fetch_rolled_back(path):
+                return rows, False
+
+
+def _fetch_migrated(connection: sqlite3.Connection) -> Rows:
+    if schema.format_of(connection) == schema.FORMAT:
+        return fetch(connection)
+    with closing(sqlite3.connect(":memory:")) as copy:
+        copy.text_factory = connection.text_factory
+        connection.backup(copy)
+        schema.migrate(copy)
+        return fetch(copy)
+
+
+def _fetch_rolled_back(path: Path) -> Rows | None:
+    """A writer died inside a transaction. Undo that in a copy; None if a new writer got there first."""
+    journal = path.with_name(f"{path.name}-journal")
+    with tempfile.TemporaryDirectory() as scratch:
+        before = journal.stat().st_mtime_ns
+        for file in (journal, path):
+            shutil.copyfile(file, Path(scratch, file.name))
+        if journal.stat().st_mtime_ns != before:
+            return None
+        with closing(connect(Path(scratch, path.name), "rw", PATIENCE)) as connection:
+            check_format(connection, path)
+            return _fetch_migrated(connection)
+
+
+def _record(folder: Path, contents: Contents) -> CampaignRecord:
+    settings, events = contents.settings, contents.events
+    selection = selection_of(settings)
+    blobs = [
+        pack_hits(events.admit(result.number, contents.listings.coverage(result))) if result.listing else result.hits
+        for result in contents.results.values()
+    ]
+    events.expect(selection.literal_targets)
+    kept = ~events.stale(selection)
+    renumbered = np.cumsum(kept) - 1
+    if not kept.all():
+        blobs = [blob and _renumber(blob, renumbered) for blob in blobs]
+    names = tuple(name for name, keep in zip(events.names, kept.tolist(), strict=True) if keep)
+    target, excluded = selection.classify(names)
+    flags, tally = add_up(list(contents.results), blobs, events.at_least[kept], settings.goal.hits)
+
+    claims = {}
+    for claim in reversed(contents.claims):
+        claims[int(renumbered[claim.event])] = replace(claim, event=int(renumbered[claim.event]))
+    covered_at = tally.covered_at
+    if settings.goal.probability is not None:
+        covered_at = np.zeros(len(names), np.int64)
+        covered_at[list(claims)] = [claim.number for claim in claims.values()]
+
+    return CampaignRecord(
+        folder=folder,
+        settings=settings,
+        status=contents.status,
+        stop_reason=contents.stop_reason,
+        names=names,
+        target=target,
+        excluded=excluded,
+        simulations=tuple(_simulation(folder, contents.planned[one.number], one) for one in contents.results.values()),
+        flags=flags,
+        partial=PartialHits(blobs, tally.at_least),
+        tally=tally,
+        claims=claims,
+        covered_at=covered_at,
+        notices=(*contents.notices, *unmatched_notices(selection, settings, events)),
+        search_seconds=contents.search_seconds,
+        wall_seconds=contents.wall_seconds,
+        unfinished=len(contents.planned) - len(contents.results),
+    )
+
+
+def _renumber(blob: bytes, renumbered: NDArray[np.int64]) -> bytes:
+    hits = unpack_hits(blob)
+    return pack_hits(Hits(renumbered[hits.events], hits.counts))
+
+
+def _simulation(folder: Path, planned: Planned, result: Result) -> Simulation:
+    return Simulation(
+        number=planned.number,
+        template=planned.template,
+        seed=planned.seed,
+        origin=planned.origin,
+        status=result.status,
+        seconds=result.seconds,
+        imported=planned.fingerprint is not None,
+        trial=planned.trial,
+        error=result.error,
+        log_tail=result.log_tail,
+        folder=result.folder and str(folder.absolute() / result.folder),
+    )

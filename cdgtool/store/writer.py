@@ -1,0 +1,200 @@
+"""The one writer of a store. Changes gather in memory, and `commit` writes all of them or none."""
+
+from __future__ import annotations
+
+import os
+import sqlite3
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from cdgtool.config.serial import to_json
+from cdgtool.config.settings import Settings
+from cdgtool.search.messages import Claim
+from cdgtool.search.strategy import State
+from cdgtool.store import schema
+from cdgtool.store.codec import TemplateCodec, pack_state, unpack_state
+from cdgtool.store.contents import Contents, Planned, Result, decode, fetch
+from cdgtool.store.database import (
+    BUSY,
+    check_format,
+    code_of,
+    connect,
+    damaged,
+    decoding,
+    explained,
+    text,
+)
+from cdgtool.store.events import EventTable
+from cdgtool.store.lock import writer_lock
+from cdgtool.templates.knobs import Template
+from coverage_models.errors import InputError
+
+PATIENCE = 5.0  # seconds between calls of `waiting`, while a reader holds the store
+TEXT = "CAST(? AS TEXT)"
+
+
+@contextmanager
+def open_writer(
+    folder: Path, settings: Settings, *, durable: bool = True, waiting: Callable[[], None] = lambda: None
+) -> Iterator[Writer]:
+    """Lock the folder, and open its store or make one for `settings`."""
+    path = folder / schema.STORE_NAME
+    with ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(writer_lock(folder))
+            if not path.exists():
+                _create(path, settings, durable)
+        except OSError as error:
+            cause = f"a campaign cannot be kept here: {error.strerror}"
+            raise InputError(cause, "give --out a folder that you can write to, with room", folder) from error
+        with explained(path):
+            connection = stack.enter_context(closing(connect(path, "rw", PATIENCE)))
+        yield Writer(connection, path, durable, waiting)
+
+
+def _create(path: Path, settings: Settings, durable: bool) -> None:
+    """Build it aside, so that a store under its own name is always whole."""
+    draft = path.with_suffix(".new")
+    # SQLite would play the journal of a deleted store back into the new one.
+    for leftover in (draft, path.with_name(f"{path.name}-journal")):
+        leftover.unlink(missing_ok=True)
+    facts = {"settings": to_json(settings), "status": "running", "stop_reason": "", "gave_up": False}
+    with explained(path), closing(connect(draft, "rwc", PATIENCE)) as connection:
+        connection.execute("PRAGMA journal_mode = MEMORY")
+        connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'OFF'}")
+        connection.execute("BEGIN")
+        schema.create_tables(connection)
+        rows = [*facts.items(), ("search_seconds", 0.0), ("wall_seconds", 0.0)]
+        connection.executemany("INSERT INTO campaign VALUES (?, ?)", rows)
+        connection.execute("COMMIT")
+    os.replace(draft, path)
+
+
+class Writer:
+    def __init__(self, connection: sqlite3.Connection, path: Path, durable: bool, waiting: Callable[[], None]) -> None:
+        self.path = path
+        self._connection = connection
+        self._waiting = waiting
+        self._changes: list[tuple[str, Sequence[Sequence[Any]]]] = []
+        self._templates = TemplateCodec(())
+        with self._transaction():
+            check_format(connection, path)
+            verdict = connection.execute("PRAGMA quick_check(1)").fetchone()[0]
+            if verdict != "ok":
+                raise damaged(path, " ".join(verdict.split()))
+            schema.migrate(connection)
+        with explained(path):
+            connection.execute(f"PRAGMA journal_mode = {'DELETE' if durable else 'MEMORY'}")
+            connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'OFF'}")
+            connection.execute("PRAGMA secure_delete = OFF")
+
+    def read(self) -> Contents:
+        with self._transaction(), decoding(self.path):
+            rows = fetch(self._connection)
+        return decode(rows, self.path)
+
+    def read_state(self) -> State | None:
+        """The search's last checkpoint. Raises ValueError if it is not plain arrays."""
+        with self._transaction():
+            row = self._connection.execute("SELECT state FROM checkpoint").fetchone()
+        return unpack_state(row[0]) if row else None
+
+    def set_settings(self, settings: Settings) -> None:
+        """Comes before any template, since templates are stored in the order of these knobs."""
+        self._templates = TemplateCodec(settings.knobs)
+        self.set(settings=to_json(settings))
+
+    def set(self, **facts: str | float) -> None:
+        rows = [(_printable(value) if isinstance(value, str) else value, key) for key, value in facts.items()]
+        self._change("UPDATE campaign SET value = ? WHERE key = ?", rows)
+
+    def save_events(self, events: EventTable) -> None:
+        rows = [
+            (event, text(events.names[event]), int(events.at_least[event]), int(events.listed_by[event]))
+            for event in dict.fromkeys(events.unsaved)
+        ]
+        self._change(f"INSERT OR REPLACE INTO events VALUES (?, {TEXT}, ?, ?)", rows)
+        events.unsaved = []
+
+    def add_planned(self, planned: Sequence[Planned]) -> None:
+        rows = [(one.number, self._templates.pack(one.template), str(one.seed), *one[3:]) for one in planned]
+        self._change("INSERT INTO simulations VALUES (?, ?, ?, ?, ?, ?)", rows)
+
+    def set_results(self, results: Sequence[Result]) -> None:
+        rows = [(one.number, one.status.value, one.seconds, *map(text, one[3:7]), *one[7:]) for one in results]
+        self._change(f"INSERT OR REPLACE INTO results VALUES (?, ?, ?, {TEXT}, {TEXT}, {TEXT}, {TEXT}, ?, ?, ?)", rows)
+
+    def drop_results(self, numbers: Sequence[int]) -> None:
+        self._change("DELETE FROM results WHERE number = ?", [(number,) for number in numbers])
+
+    def add_listing(self, key: str, blob: bytes) -> None:
+        self._change("INSERT OR IGNORE INTO listings VALUES (?, ?)", [(key, blob)])
+
+    def add_told(self, numbers: Sequence[int]) -> None:
+        self._change("INSERT INTO told (number) VALUES (?)", [(number,) for number in numbers])
+
+    def add_claims(self, claims: Sequence[Claim]) -> None:
+        pack = self._templates.pack
+        rows = [
+            (int(one.event), pack(one.template), int(one.number), int(one.hits), int(one.runs), float(one.lower_bound))
+            for one in claims
+        ]
+        self._change("INSERT INTO claims VALUES (?, ?, ?, ?, ?, ?)", rows)
+
+    def add_starters(self, templates: Sequence[Template]) -> None:
+        self._change("INSERT INTO starters VALUES (?)", [(self._templates.pack(template),) for template in templates])
+
+    def set_notices(self, notices: Sequence[str]) -> None:
+        self.clear("notices")
+        self._change("INSERT INTO notices VALUES (?)", [(_printable(notice),) for notice in notices])
+
+    def set_state(self, state: State) -> None:
+        self.clear("checkpoint")
+        if state:
+            self._change("INSERT INTO checkpoint VALUES (?)", [(pack_state(state),)])
+
+    def forget_own_simulations(self) -> None:
+        """Drop all but the imported runs."""
+        own = "SELECT number FROM simulations WHERE fingerprint IS NULL"
+        for table in ("told", "results", "simulations"):
+            self._change(f"DELETE FROM {table} WHERE number IN ({own})", [()])
+        self.clear("claims", "checkpoint")
+
+    def clear(self, *tables: str) -> None:
+        for table in tables:
+            self._change(f"DELETE FROM {table}", [()])
+
+    def commit(self) -> None:
+        with self._transaction():
+            for statement, rows in self._changes:
+                self._connection.executemany(statement, rows)
+        self._changes = []
+
+    def _change(self, statement: str, rows: Sequence[Sequence[Any]]) -> None:
+        if rows:
+            self._changes.append((statement, rows))
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        with explained(self.path):
+            self._begin()
+            with self._connection:
+                yield
+
+    def _begin(self) -> None:
+        """Wait for readers here and nowhere else, however long they take."""
+        while True:
+            try:
+                self._connection.execute("BEGIN EXCLUSIVE")
+                return
+            except sqlite3.OperationalError as error:
+                if code_of(error) not in BUSY:
+                    raise
+            self._waiting()
+
+
+def _printable(message: str) -> str:
+    return message.encode("utf-8", "backslashreplace").decode()
