@@ -16,8 +16,8 @@ from coverage_models.errors import InputError
 from coverage_models.limits import MAX_EVENTS, MAX_NAME_CHARACTERS
 from coverage_models.text import FilePath
 
-# Tools count in unsigned 64 bits. Counts saturate where two of them still add up in a signed integer.
-MAX_COUNT = 2**62 - 1
+# Tools count in unsigned 64 bits. Counts saturate here, so that they still add up in a signed integer.
+MAX_COUNT = 10**18
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
@@ -142,22 +142,3 @@ def damaged(cause: str, path: FilePath, line: int | None = None) -> InputError:
 def excerpt(text: str) -> str:
     """The start of a piece of the file, safe to put in a message."""
     return repr(text if len(text) <= 80 else f"{text[:77]}...")
-
-
-def file_name(path: str) -> str:
-    """A source file's name without its folders, which differ between checkouts."""
-    return path.replace("\\", "/").rpartition("/")[2]
-
-
-def distinct_endings(paths: Iterable[str]) -> dict[str, str]:
-    """For each source file, its name with only as many folders as tell it from the others."""
-    parts = {path: [part for part in path.replace("\\", "/").split("/") if part not in ("", ".")] for path in paths}
-    owners: dict[tuple[str, ...], set[tuple[str, ...]]] = {}
-    for own in parts.values():
-        for start in range(len(own)):
-            owners.setdefault(tuple(own[start:]), set()).add(tuple(own))
-    endings = {}
-    for path, own in parts.items():
-        start = max((start for start in range(len(own)) if len(owners[tuple(own[start:])]) == 1), default=0)
-        endings[path] = "/".join(own[start:])
-    return endings

@@ -18,7 +18,7 @@ from coverage_models.text import FilePath, line_too_long, open_text
 
 NO_COUNT = -1
 _BLOCK = 1 << 18
-_EXACT_DIGITS = 18
+_EXACT_DIGITS = len(str(MAX_COUNT - 1))
 
 
 def blocks(path: FilePath, *, strict: bool) -> Iterator[str]:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from itertools import chain
+from itertools import chain, compress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coverage_models.coverage import Coverage
 from coverage_models.readers.bins import MAX_COUNT, Layout, Recent
+from coverage_models.unnamed import retired
 
-_LAYOUTS: Recent[tuple[object, ...], Layout] = Recent()
+_LAYOUTS: Recent[tuple[object, ...], tuple[Layout, NDArray[np.bool_]]] = Recent()
 
 
 def merge(coverages: Iterable[Coverage]) -> Coverage:
@@ -32,5 +34,12 @@ def _add(first: Coverage, second: Coverage) -> Coverage:
         return Coverage(first.names, counts, np.maximum(first.at_least, second.at_least), formats, notices)
     at_least = np.concatenate([first.at_least, second.at_least])
     key = (first.names, second.names, at_least.tobytes())
-    layout = _LAYOUTS.get(key) or _LAYOUTS.keep(key, Layout.of(first.names + second.names, at_least, None))
-    return layout.coverage(np.concatenate([first.counts, second.counts]), formats, notices)
+    layout, rows = _LAYOUTS.get(key) or _LAYOUTS.keep(key, _lay_out(first.names + second.names, at_least))
+    return layout.coverage(np.concatenate([first.counts, second.counts])[rows], formats, notices)
+
+
+def _lay_out(names: tuple[str, ...], at_least: NDArray[np.int64]) -> tuple[Layout, NDArray[np.bool_]]:
+    """The layout of two files' rows, and which of the rows it keeps."""
+    gone = retired(list(dict.fromkeys(names)))
+    rows = ~np.fromiter(map(gone.__contains__, names), np.bool_, len(names))
+    return Layout.of(list(compress(names, rows.tolist())), at_least[rows], None), rows

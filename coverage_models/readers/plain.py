@@ -6,8 +6,6 @@ import json
 import re
 from decimal import Decimal
 
-import numpy as np
-
 from coverage_models.coverage import Coverage
 from coverage_models.errors import InputError
 from coverage_models.limits import MAX_DOCUMENT_BYTES
@@ -20,13 +18,14 @@ _COLUMNS = ("event", "count")
 # What spreadsheets and float printers make of a whole number. Three decimals could be a thousands group instead.
 _DECIMAL = re.compile(r"\+?\d{1,30}([.,](?!\d{3}$)\d{1,30})?(e\+?\d\d?)?", re.I | re.A)
 _GROUPED = re.compile(r"[1-9]\d{0,2}(([ '\u2019\xa0\u202f_])\d{3}(\2\d{3})*|([.,])\d{3}(\4\d{3})+)")
+_TOTAL = re.compile(r"(grand )?total:?", re.I)
 _NESTED_JSON = re.compile(r'"(?:[^"\\]++|\\.)*+"?|([\[{])')
 
 _LAYOUTS: Recent[bytes, Layout] = Recent()
 
 
 def detect_csv(head: str) -> bool:
-    return head.startswith("event,count\n") or find_header(head.split("\n"), _COLUMNS) is not None
+    return find_header(head.split("\n"), _COLUMNS) is not None
 
 
 def read_csv(path: FilePath) -> Coverage:
@@ -37,18 +36,21 @@ def read_csv(path: FilePath) -> Coverage:
     header, rows = stream_table(path, _COLUMNS)
     threshold = next((name for name in header.columns if re.fullmatch("at.?least", name, re.I)), None)
     bins = Bins(path)
+    total = 0
     for row in rows:
         name = _event_name(row, path)
         at_least = _count(row.cells[threshold], "at_least", path, row.line) if row.cells.get(threshold or "") else 1
-        bins.add(name, _count(row.cells["count"], f"the count of {excerpt(name)}", path, row.line), at_least)
+        count = _count(row.cells["count"], f"the count of {excerpt(name)}", path, row.line)
+        if len(bins) > 1 and count == total > 0 and _TOTAL.fullmatch(name):
+            bins.notices.append(f"the row {name!r} adds up the rows above it, and was not read")
+            continue
+        bins.add(name, count, at_least)
+        total += count
     if not bins:
-        raise InputError("the table has a header but no events", "write one row per event, hit or not", path)
+        bins.notices.append("the table has a header but no events")
     coverage = bins.coverage("csv")
-    if (
-        header.columns == _COLUMNS
-        and np.array_equal(coverage.counts, counts)
-        and _ends_in_counts(path, header.separator)
-    ):
+    simple = header.columns == _COLUMNS and len(bins) == len(counts) > 0
+    if simple and not any(map(_TOTAL.fullmatch, coverage.names)) and _ends_in_counts(path, header.separator):
         _LAYOUTS.keep(digest, Layout(coverage.names, None, coverage.at_least))
     return coverage
 

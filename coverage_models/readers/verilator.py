@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coverage_models.coverage import Coverage
-from coverage_models.readers.bins import Layout, Recent, damaged, distinct_endings, excerpt, file_name, whole_number
+from coverage_models.readers.bins import Layout, Recent, damaged, excerpt, whole_number
 from coverage_models.readers.counted_lines import NO_COUNT, blocks, scan
+from coverage_models.readers.naming import distinct_endings, file_name
 from coverage_models.text import FilePath
 
 # Values hold unescaped quotes (32'sh1), so the keys end at the last one.
@@ -27,9 +28,7 @@ _LINE = re.compile(
     re.A,
 )
 # Keys that are part of every name, or say nothing of which point this is. Any other key is added to the name.
-_KNOWN_KEYS = frozenset(
-    ["f", "l", "n", "t", "page", "o", "h", "S", "s", "w", "P", "bin", "bin_type", "cross", "Cb", "Fv", "Ff", "Ft", "Fg"]
-)
+_KNOWN_KEYS = {*"flntohSswP", "page", "bin", "bin_type", "cross", "Cb", "Fv", "Ff", "Ft", "Fg"}
 _NOT_GOALS = ("ignore", "illegal", "default")
 _OWN_LIBRARY = "verilated_std.sv"
 
