@@ -14,7 +14,7 @@ from typing import Any
 import yaml
 
 from cdgtool.config.suggest import shown
-from cdgtool.config.syntax import QUOTE_IT, explain_syntax, refuse_odd_characters
+from cdgtool.config.syntax import QUOTE_IT, explain_syntax, refuse_odd_characters, too_deep
 from coverage_models import limits
 from coverage_models.errors import InputError
 from coverage_models.text import read_text
@@ -86,8 +86,7 @@ class _Builder:
         self._values += values
         self._deepest = max(self._deepest, depth)
         if depth > limits.MAX_NESTING:
-            cause = f"the nesting is too deep: the limit is {limits.MAX_NESTING} levels"
-            raise self._error(event, cause, "check the brackets and the indentation")
+            raise too_deep(self._document.file, event.start_mark.line + 1)
         if self._values > MAX_YAML_VALUES:
             cause = f"too many values: the limit is {MAX_YAML_VALUES:,}, with aliases expanded"
             raise self._error(event, cause, "use fewer aliases, and move long target lists to coverage.target_file")

@@ -19,7 +19,7 @@ from cdgtool.config.settings import (
     SearchSettings,
     Settings,
 )
-from cdgtool.config.shipped import FILE_NAME, find_campaign
+from cdgtool.config.shipped import default_name, find_campaign
 from cdgtool.config.suggest import closest, shown
 from cdgtool.config.targets import read_targets
 from cdgtool.config.template import builtin_knobs, command_knobs, plusarg_formats
@@ -29,6 +29,8 @@ from coverage_models.errors import InputError
 from coverage_models.goal import Goal
 from coverage_models.limits import MAX_CAMPAIGN_FILE_BYTES
 from coverage_models.text import read_text
+
+_OWN_FILES = ("template.json", "cdgtool.log", "launcher.log", "rerun.sh")
 
 
 def load_settings(file_or_name: str | Path) -> Settings:
@@ -43,20 +45,16 @@ def load_settings(file_or_name: str | Path) -> Settings:
     else:
         simulator, knobs = _command(document, written)
     return Settings(
-        name=(written.name or "").strip() or _default_name(root / document.file.name),
+        name=(written.name or "").strip() or default_name(root / document.file.name),
         root=root,
         simulator=simulator,
         knobs=knobs,
         coverage=_coverage(document, written.coverage),
         goal=_goal(document, written.goal),
         search=SearchSettings(**dict(written.search)),
-        run=_run(document, written.run, root),
+        run=_run(document, written.run),
         file=root / document.file.name,
     )
-
-
-def _default_name(file: Path) -> str:
-    return file.parent.name if file.stem == Path(FILE_NAME).stem and file.parent.name else file.stem
 
 
 def _builtin(document: Document, section: SimulatorSection, design: str) -> BuiltinSettings:
@@ -110,8 +108,8 @@ def _rendered(document: Document, name: str, source: str, known: list[str]) -> R
     if path.is_absolute() or ".." in path.parts or not path.name or not name.isprintable():
         fix = "write 'name in the run folder: source file', as in knobs.svh: tb/knobs.svh.in"
         raise document.error(place, f"{shown(name)} is not a file inside the run folder", fix, name)
-    if str(path) == "template.json":
-        raise document.error(place, "cdgtool writes template.json itself", "choose another name", name)
+    if str(path) in _OWN_FILES:
+        raise document.error(place, f"cdgtool writes {path} itself", "choose another name", name)
     file = _existing(document, place, source)
     text = read_text(file, limit=MAX_CAMPAIGN_FILE_BYTES)
     if fault := placeholders.in_text(text, known):
@@ -144,7 +142,7 @@ def _goal(document: Document, section: GoalSection) -> Goal:
     return Goal(**dict(section))
 
 
-def _run(document: Document, section: RunSection, root: Path) -> RunSettings:
+def _run(document: Document, section: RunSection) -> RunSettings:
     if section.dask is None:
         return RunSettings(**dict(section))
     place = ("run", "dask")
@@ -154,12 +152,4 @@ def _run(document: Document, section: RunSection, root: Path) -> RunSettings:
     if section.dask.address is not None:
         for key in sorted(section.dask.model_fields_set & {"options", "host"}):
             raise document.error(place, f"'{key}' applies only to a cluster that cdgtool starts", "remove it", key)
-    tls = {
-        key: str(root / os.path.expanduser(value)) if _names_file(key, value) else value
-        for key, value in section.dask.tls.items()
-    }
-    return RunSettings(**{**dict(section), "dask": DaskSettings(**{**dict(section.dask), "tls": tls})})
-
-
-def _names_file(key: str, value: object) -> bool:
-    return key.endswith(("_file", "_cert", "_key")) and isinstance(value, str) and "\n" not in value
+    return RunSettings(**{**dict(section), "dask": DaskSettings(**dict(section.dask))})

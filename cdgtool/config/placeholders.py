@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from cdgtool.config.suggest import closest, listing
+from cdgtool.config.suggest import closest, listing, one_slip
 from cdgtool.templates import shell
 from cdgtool.templates.render import PLACEHOLDER
 
@@ -30,7 +30,7 @@ def in_command(command: str, known: Collection[str]) -> Misspelling | None:
             continue
         if shell.is_bare(nesting):
             return _misspelling(match, closest(name, known), known, f"write \\{match[0]}")
-        if meant := next((other for other in known if _one_slip(name.lower(), other.lower())), None):
+        if meant := next((other for other in known if one_slip(name.lower(), other.lower())), None):
             return _misspelling(match, meant, known, f"write {{ {name} }}")
     return None
 
@@ -41,7 +41,7 @@ def in_text(text: str, known: Collection[str]) -> Misspelling | None:
     for match in PLACEHOLDER.finditer(text):
         if (name := match[1]) not in seen and _NAME.fullmatch(name):
             seen.add(name)
-            if meant := next((other for other in known if _one_slip(name, other)), None):
+            if meant := next((other for other in known if one_slip(name, other)), None):
                 return _misspelling(match, meant, known, f"write {{ {name} }}")
     return None
 
@@ -49,12 +49,3 @@ def in_text(text: str, known: Collection[str]) -> Misspelling | None:
 def _misspelling(match: re.Match[str], meant: str | None, known: Collection[str], escape: str) -> Misspelling:
     hint = f"did you mean {{{meant}}}?" if meant else f"here you can use {listing(f'{{{name}}}' for name in known)}."
     return Misspelling(f"unknown placeholder {match[0]}", f"{hint} If the braces are your own, {escape}", match.start())
-
-
-def _one_slip(typed: str, name: str) -> bool:
-    """Whether one letter is wrong, missing or extra, or two are swapped. Short names are near too much to tell."""
-    if len(name) < 4 or abs(len(typed) - len(name)) > 1:
-        return False
-    at = next((i for i, (a, b) in enumerate(zip(typed, name, strict=False)) if a != b), min(len(typed), len(name)))
-    a, b = typed[at:], name[at:]
-    return a[1:] == b[1:] or a[1:] == b or a == b[1:] or (a[:2] == b[1::-1] and a[2:] == b[2:])

@@ -12,6 +12,11 @@ FILE_NAME = "campaign.yaml"
 _PACKAGE = Path(__file__).resolve().parents[1]
 
 
+def default_name(file: Path) -> str:
+    """A campaign is named after its file, or after its folder if the file is just campaign.yaml."""
+    return file.parent.name if file.stem == Path(FILE_NAME).stem and file.parent.name else file.stem
+
+
 def shipped_campaigns() -> dict[str, Path]:
     folder = _PACKAGE / "_campaigns"
     if not folder.is_dir():  # a checkout

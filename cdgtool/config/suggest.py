@@ -14,6 +14,15 @@ def closest(word: str, known: Iterable[str]) -> str | None:
     return lowered[matches[0]] if matches else None
 
 
+def one_slip(typed: str, name: str) -> bool:
+    """Whether one letter is wrong, missing or extra, or two are swapped. Short names are near too much to tell."""
+    if len(name) < 4 or abs(len(typed) - len(name)) > 1:
+        return False
+    at = next((i for i, (a, b) in enumerate(zip(typed, name, strict=False)) if a != b), min(len(typed), len(name)))
+    a, b = typed[at:], name[at:]
+    return a[1:] == b[1:] or a[1:] == b or a == b[1:] or (a[:2] == b[1::-1] and a[2:] == b[2:])
+
+
 def listing(names: Iterable[str]) -> str:
     names = list(names)
     return ", ".join(names[:SHOWN]) + (f" and {len(names) - SHOWN:,} more" if len(names) > SHOWN else "")

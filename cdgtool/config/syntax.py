@@ -9,6 +9,7 @@ from pathlib import Path
 import yaml
 
 from coverage_models.errors import InputError
+from coverage_models.limits import MAX_NESTING
 
 QUOTE_IT = "put the whole value in quotes"
 
@@ -43,6 +44,11 @@ def refuse_odd_characters(text: str, file: Path) -> None:
         raise InputError(f"this line has a {name} (U+{ord(char):04X})", "remove it, or type a plain space", file, line)
 
 
+def too_deep(file: Path, line: int) -> InputError:
+    cause = f"the nesting is too deep: the limit is {MAX_NESTING} levels"
+    return InputError(cause, "check the brackets and the indentation", file, line)
+
+
 def explain_syntax(error: yaml.MarkedYAMLError, text: str, file: Path) -> InputError:
     lines = text.split("\n")
     numbers = [min(mark.line, len(lines) - 1) for mark in (error.problem_mark, error.context_mark) if mark] or [0]
@@ -50,6 +56,8 @@ def explain_syntax(error: yaml.MarkedYAMLError, text: str, file: Path) -> InputE
     if "escape" in problem or "hexdecimal" in problem:
         fix = "use single quotes, which keep backslashes as they are"
         return InputError("between double quotes, YAML reads a backslash as an escape", fix, file, numbers[0] + 1)
+    if "nesting depth" in problem:  # the parser looks far ahead, and so may meet its own limit before ours
+        return too_deep(file, numbers[0] + 1)
     if "quoted scalar" in context:
         return InputError("a quote opens here and is never closed", "close it", file, numbers[-1] + 1)
     if "simple key" in context:

@@ -228,7 +228,7 @@ def _scaled(entry: _Entry, knob: Weights, weights: list[float]) -> tuple[int, ..
 
 
 def _refuse_collisions(document: Document, knobs: Sequence[Knob]) -> None:
-    owners = {render.variable_name("seed"): "the simulation's seed"}
+    owners = {"CDG_SEED": "the simulation's seed", "CDG_PYTHON": "the path of cdgtool's interpreter"}
     for knob in knobs:
         for name in render.flat_names(knob):
             variable = render.variable_name(name)

@@ -1,0 +1,99 @@
+"""A trial of a campaign: build, run a few simulations, and keep nothing but the folders of those that went wrong."""
+
+from __future__ import annotations
+
+import shutil
+import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cdgtool.campaign.guard import FIXES, LOG_LINES
+from cdgtool.campaign.seeds import Seeds
+from cdgtool.campaign.signals import StopRequest
+from cdgtool.config.settings import BuiltinSettings, Settings
+from cdgtool.errors import SimulatorError
+from cdgtool.executors.factory import make_executor
+from cdgtool.report import wording
+from cdgtool.report.escape import terminal_text
+from cdgtool.simulators.base import Job, Outcome, Status
+from cdgtool.simulators.factory import make_simulator
+from cdgtool.templates.space import Space
+
+Trial = list[tuple[Job, Outcome]]
+
+# Which template (0 is the defaults) and which seed the first simulations get. Each differs from the first in one
+# way or in none, so that a difference in coverage has one cause.
+PLAN = ((0, 1), (0, 2), (1, 1), (0, 1), (0, 3), (2, 1))
+POLL_SECONDS = 0.2
+
+
+def run_trial(settings: Settings, count: int, say: Callable[[str], None]) -> Trial:
+    """Raises `SimulatorError` unless a simulation passes."""
+    jobs = _jobs(settings, count)
+    settings = replace(settings, run=replace(settings.run, jobs=min(settings.run.jobs, count)))
+    # A farm's nodes see the current folder, but not this machine's temporary one.
+    remote = settings.run.launcher or settings.run.dask
+    folder = Path(tempfile.mkdtemp(prefix="cdgtool-check-", dir="." if remote else None)).resolve()
+    keep = False
+    try:
+        trial = _simulate(settings, jobs, folder, say)
+        keep = any(outcome.folder for _, outcome in trial)
+    except SimulatorError:
+        keep = True  # the message names the build's log
+        raise
+    finally:
+        if not keep:
+            shutil.rmtree(folder, ignore_errors=True)
+    if all(outcome.status is not Status.PASSED for _, outcome in trial):
+        raise _nothing_passed(trial)
+    return trial
+
+
+def _jobs(settings: Settings, count: int) -> list[Job]:
+    space, seeds = Space(settings.knobs), Seeds(settings.search.seed)
+    templates = [space.default, *space.decode(space.sample(np.random.default_rng(settings.search.seed), count))]
+    plan = [*PLAN, *((index, index) for index in range(len(PLAN), count))][:count]
+    return [Job(number, templates[template], seeds[seed]) for number, (template, seed) in enumerate(plan, 1)]
+
+
+def _simulate(settings: Settings, jobs: list[Job], folder: Path, say: Callable[[str], None]) -> Trial:
+    stop, simulator = StopRequest(), make_simulator(settings, folder)
+    trial: Trial = []
+    with stop.listening(), ExitStack() as running:
+        running.callback(simulator.stop)
+        with stop.at_once():
+            if not isinstance(settings.simulator, BuiltinSettings) and settings.simulator.build:
+                say("building")
+            simulator.prepare()
+            executor = running.enter_context(closing(make_executor(settings, simulator, folder)))
+        if simulator.in_process:
+            simulator.run(jobs[0])  # the first call compiles, and would spoil the timing
+        say(f"running {wording.counted(len(jobs), 'simulation')}")
+        for job in jobs:
+            executor.submit(job)
+        while len(trial) < len(jobs):
+            finished = executor.collect(POLL_SECONDS)
+            stop.check()
+            for job, outcome in finished:
+                say(f"simulation {job.number}: {wording.OUTCOMES[outcome.status]}")
+            trial += finished
+    return sorted(trial, key=lambda pair: pair[0].number)
+
+
+def _nothing_passed(trial: Trial) -> SimulatorError:
+    outcome = trial[0][1]
+    log = outcome.log_tail.splitlines()[-LOG_LINES:]
+    lines = [
+        f"no simulation passed ({len(trial)} tried); the first: {wording.OUTCOMES[outcome.status]}: {outcome.error}",
+        "  its command:",
+        *(f"    {line}" for line in outcome.command.splitlines()),
+        "  the end of its log:" if log else "  its log is empty",
+        *(f"    {line}" for line in log),
+        *([f"  its folder: {outcome.folder}"] if outcome.folder else []),
+        f"  fix: {FIXES[outcome.status]}",
+    ]
+    return SimulatorError("\n".join(map(terminal_text, lines)))
