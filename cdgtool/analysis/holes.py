@@ -1,0 +1,199 @@
+"""Holes as a few patterns, each safe to paste as an exclusion.
+
+Names of one shape (the same separators and keys) form a table of values. Starting from one hole, values are fixed
+until no event that must stay matches. Common prefixes are tried too, since they cross shapes. A greedy cover picks
+among these candidates, and each pick is checked with the matcher that exclusions use.
+"""
+
+from __future__ import annotations
+
+import heapq
+import re
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, reduce
+from math import log
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cdgtool.store.record import CampaignRecord
+from coverage_models.selection import matcher
+
+_FIELDS = re.compile(r"(\w+(?:=\w+)?)")
+_LETTERS_AND_DIGITS = re.compile(r"([^\W\d_]+|\d)")
+_WORD_END = re.compile(r"[^\W\d_]+[\W_]*|\d+[\W_]*")
+_WILDCARDS = re.compile(r"\*(?:[^\w*]*\*)+")
+_SEEDS = 1500  # holes from which a pattern is grown; patterns worth showing hold many, so a sample finds them
+
+
+@dataclass(frozen=True)
+class HoleGroup:
+    pattern: str
+    description: str  # such as "c0=Cm3 and s0_stall=order", where names have keys; otherwise the pattern
+    holes: int  # all that the pattern matches
+    new: int  # those that no earlier pattern matches
+
+
+@dataclass(frozen=True)
+class GroupedHoles:
+    groups: tuple[HoleGroup, ...]
+    others: tuple[str, ...]  # holes in no group
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    pattern: str
+    description: str
+    members: frozenset[int]
+
+
+def grouped_holes(record: CampaignRecord, limit: int) -> GroupedHoles:
+    keep = ~record.holes & ((record.tally.hits > 0) | (record.covered_at > 0))
+    return group_holes(record.names, record.holes, keep, limit)
+
+
+def group_holes(names: Sequence[str], holes: NDArray[np.bool_], keep: NDArray[np.bool_], limit: int) -> GroupedHoles:
+    """At most `limit` patterns that match two holes or more, and no event of `keep`."""
+    hole_names = [names[event] for event in np.flatnonzero(holes).tolist()]
+    kept_names = [names[event] for event in np.flatnonzero(keep).tolist()]
+    left = set(range(len(hole_names)))
+    groups: list[HoleGroup] = []
+    candidates = list(_candidates(hole_names, kept_names)) if len(left) > 1 else []
+    queue = [(-len(candidate.members), order) for order, candidate in enumerate(candidates)]
+    heapq.heapify(queue)
+    checks = 4 * limit
+    while queue and len(groups) < limit and checks:
+        promised, order = heapq.heappop(queue)
+        candidate = candidates[order]
+        gain = len(candidate.members & left)
+        if gain < -promised:
+            if gain > 1:
+                heapq.heappush(queue, (-gain, order))
+            continue
+        checks -= 1
+        forms = dict.fromkeys([_WILDCARDS.sub("*", candidate.pattern), candidate.pattern])
+        if pattern := next((form for form in forms if not _matching(form, kept_names)), None):
+            matched = _matching(pattern, hole_names)
+            groups.append(HoleGroup(pattern, candidate.description or pattern, len(matched), len(matched & left)))
+            left -= matched
+    return GroupedHoles(tuple(groups), tuple(hole_names[hole] for hole in sorted(left)))
+
+
+def _matching(pattern: str, names: Sequence[str]) -> set[int]:
+    possible: Sequence[int] = range(len(names))
+    for literal in reversed(re.findall(r"[^*?]+", pattern)):  # far quicker than the matcher, and leaves it little
+        possible = [index for index in possible if literal in names[index]]
+    matches = matcher([pattern])
+    return {index for index in possible if matches(names[index])}
+
+
+def _candidates(holes: list[str], kept: list[str]) -> Iterator[_Candidate]:
+    """Of equal candidates the earlier wins, so the most readable kind comes first."""
+    seeds = set(np.random.default_rng(0).permutation(len(holes))[:_SEEDS].tolist())
+    yield from _by_shape(holes, kept, seeds, _FIELDS, fewest=2)
+    yield from _by_prefix(holes, kept, seeds)
+    if not all("=" in name for name in holes):
+        # Parts of words and numbers fall together by chance, so they need more holes to show for it.
+        yield from _by_shape(holes, kept, seeds, _LETTERS_AND_DIGITS, fewest=4)
+
+
+def _by_prefix(holes: list[str], kept: list[str], seeds: set[int]) -> Iterator[_Candidate]:
+    order = sorted(range(len(holes)), key=holes.__getitem__)
+    sorted_holes, sorted_kept = [holes[hole] for hole in order], sorted(kept)
+
+    def span(names: list[str], prefix: str) -> range:
+        return range(bisect_left(names, prefix), bisect_left(names, prefix + "\U0010ffff"))
+
+    prefixes = set()
+    for seed in seeds:
+        heads = (holes[seed][: word.end()] for word in _WORD_END.finditer(holes[seed]))
+        prefixes.add(next((head for head in heads if not span(sorted_kept, head)), holes[seed]))
+    for prefix in sorted(prefixes):
+        if len(members := span(sorted_holes, prefix)) > 1:
+            yield _Candidate(_literal(prefix) + "*", "", frozenset(order[members.start : members.stop]))
+
+
+def _by_shape(
+    holes: list[str], kept: list[str], seeds: set[int], splitter: re.Pattern[str], fewest: int
+) -> Iterator[_Candidate]:
+    shapes: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    names = holes + kept
+    for index, name in enumerate(names):
+        parts = splitter.split(name)
+        shapes[(*parts[::2], str(name.count("=")))].append(index)
+    for members in shapes.values():
+        count = bisect_left(members, len(holes))
+        rows = [row for row in range(count) if members[row] in seeds]
+        if count >= fewest and rows:
+            table = _Table([splitter.split(names[index]) for index in members], count)
+            for pattern, description, matched in table.patterns(rows, splitter is _LETTERS_AND_DIGITS):
+                if len(matched) >= fewest:
+                    yield _Candidate(pattern, description, frozenset(members[row] for row in matched))
+
+
+class _Table:
+    """Names of one shape, holes first, each split into separators and values in turn. Sets of rows are bit sets."""
+
+    def __init__(self, rows: list[list[str]], holes: int) -> None:
+        self.rows = rows
+        self.holes = (1 << holes) - 1
+        self.everything = (1 << len(rows)) - 1
+        self.codes = {}
+        for column in range(1, len(rows[0]), 2):
+            numbers: dict[str, int] = {}
+            codes = np.array([numbers.setdefault(row[column], len(numbers)) for row in rows])
+            if len(numbers) > 1:
+                self.codes[column] = codes
+        self.having = cache(self._having)
+
+    def _having(self, column: int, code: int) -> int:
+        return int.from_bytes(np.packbits(self.codes[column] == code, bitorder="little").tobytes(), "little")
+
+    def patterns(self, seeds: list[int], digits: bool) -> Iterator[tuple[str, str, list[int]]]:
+        seen = set()
+        for seed in seeds:
+            fixed = self._fewest_values(seed)
+            matched = self._matched(list(fixed.values()))
+            if matched in seen or matched & ~self.holes:
+                continue
+            seen.add(matched)
+            parts = self.rows[seed]
+            pattern = "".join(
+                ("?" if digits and part.isdigit() else "*")
+                if column in self.codes and column not in fixed
+                else _literal(part)
+                for column, part in enumerate(parts)
+            )
+            values = [parts[column] for column in sorted(fixed)]
+            description = " and ".join(values) if all("=" in value for value in values) else ""
+            bits = np.frombuffer(matched.to_bytes(-(-matched.bit_length() // 8), "little"), np.uint8)
+            yield pattern, description, np.flatnonzero(np.unpackbits(bits, bitorder="little")).tolist()
+
+    def _matched(self, sets: list[int]) -> int:
+        return reduce(int.__and__, sets, self.everything)
+
+    def _fewest_values(self, seed: int) -> dict[int, int]:
+        """Fix the seed's values, the most telling first (FOIL's gain), then free those that turned out needless."""
+        free = {column: self.having(column, int(codes[seed])) for column, codes in self.codes.items()}
+        fixed: dict[int, int] = {}
+        matched = self.everything
+        while free and matched & ~self.holes:
+            column = max(free, key=lambda column: self._gain(matched, matched & free[column]))
+            fixed[column] = free.pop(column)
+            matched &= fixed[column]
+        for column in list(fixed):
+            if not self._matched([rows for other, rows in fixed.items() if other != column]) & ~self.holes:
+                del fixed[column]
+        return fixed
+
+    def _gain(self, before: int, after: int) -> float:
+        holes = (after & self.holes).bit_count()
+        return holes * log(holes * before.bit_count() / (after.bit_count() * (before & self.holes).bit_count()))
+
+
+def _literal(text: str) -> str:
+    """Patterns have no escape, so a star in a name is matched as any one character."""
+    return text.replace("*", "?")

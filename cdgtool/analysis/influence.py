@@ -1,0 +1,143 @@
+"""Which knobs have a visible effect on any event.
+
+Each knob's terms are first freed of all that the other knobs predict about them, so that one that merely moved with
+another earns nothing. What is left is tested against each event with a score normalised by its own variance, which
+holds however few the hits are.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from cdgtool.analysis.summary import Indices, passing_rows, sampled
+from cdgtool.analysis.terms import Kind, Term, Terms
+from cdgtool.simulators.base import Status
+from cdgtool.store.record import CampaignRecord
+
+Singles = NDArray[np.float32]
+
+SIGNIFICANCE = 0.01  # for each knob, over all its terms and all events
+_FEWEST_HITS = 8
+_MOST_ROWS = 4000
+_MOST_PRODUCTS = 8e9  # rows by inputs by events
+
+
+@dataclass(frozen=True)
+class KnobInfluence:
+    knob: str
+    varied: bool
+    events: int  # of those examined, how many it visibly moves
+    moves_totals: bool  # whether it moves a sum over many events, or whether a simulation passes
+    strongest: tuple[int, Term, int] | None  # the event that it moves most surely, by which term, and up or down
+
+    @property
+    def visible(self) -> bool:
+        return self.events > 0 or self.moves_totals
+
+
+@dataclass(frozen=True)
+class Influence:
+    knobs: tuple[KnobInfluence, ...]  # the most influential first
+    simulations: int
+    events: int  # examined: those with enough hits and misses, or a sample of them
+
+    @property
+    def idle(self) -> list[str]:
+        """Knobs that were varied to no visible effect."""
+        return [knob.knob for knob in self.knobs if knob.varied and not knob.visible]
+
+
+def influence(record: CampaignRecord) -> Influence | None:
+    """None if there are too few simulations to tell, or no knob was varied."""
+    rng = np.random.default_rng(0)
+    passing = passing_rows(record)
+    rows = sampled(rng, passing, _MOST_ROWS)
+    terms = Terms(record.settings.knobs)
+    inputs, owners, curved = _inputs(terms, record, rows)
+    if len(rows) < max(100, 3 * len(record.settings.knobs)) or not len(inputs):
+        return None
+    hits = record.tally.hits
+    events = np.flatnonzero(np.minimum(hits, len(passing) - hits) >= _FEWEST_HITS)
+    events = sampled(rng, events, max(500, int(_MOST_PRODUCTS / inputs.size)))
+    residuals = _own_parts(inputs, owners)
+    scores = np.zeros((len(inputs), len(events)), np.float32)
+    for start in range(0, len(events), 1024):
+        scores[:, start : start + 1024] = _scores(residuals, record.flags.block(rows, events[start : start + 1024]))
+    totals = _scores(residuals, _totals(record, rows, sampled(rng, events, 256)))
+    failing = _failing_knobs(terms, record, rng)
+
+    found = []
+    for knob in record.settings.knobs:
+        own = np.flatnonzero([knob.name in term.knobs for term in owners])
+        size = np.abs(scores[own])
+        moved = int((size.max(axis=0, initial=0) > _threshold(size.size)).sum())
+        strongest = None
+        if moved:
+            row, column = np.unravel_index(size.argmax(), size.shape)
+            trend = 0 if curved[own[row]] else int(np.sign(scores[own[row], column]))
+            strongest = int(events[column]), owners[own[row]], trend
+        moves_totals = knob.name in failing or bool((np.abs(totals[own]) > _threshold(10 * totals[own].size)).any())
+        found.append(KnobInfluence(knob.name, len(own) > 0, moved, moves_totals, strongest))
+    return Influence(tuple(sorted(found, key=lambda knob: (-knob.events, not knob.visible))), len(rows), len(events))
+
+
+def _totals(record: CampaignRecord, rows: Indices, events: Indices) -> NDArray:
+    """Sums over many events, in which effects too weak to show in any one add up: all hits, and leading components."""
+    flags = record.flags.block(rows, events).astype(np.float32)
+    flags = (flags - flags.mean(axis=0)) / (flags.std(axis=0) + 0.05)
+    components = flags @ np.linalg.eigh(flags.T @ flags)[1][:, -8:]
+    return np.column_stack([np.bitwise_count(record.flags.packed[rows]).sum(axis=1), components])
+
+
+def _failing_knobs(terms: Terms, record: CampaignRecord, rng: np.random.Generator) -> set[str]:
+    """Knobs that decide whether a simulation passes. That is an effect, though no coverage shows it."""
+    status = [simulation.status for simulation in record.simulations]
+    rows = sampled(rng, np.flatnonzero([each != Status.LOST for each in status]), _MOST_ROWS)
+    passed = np.array([status[row] == Status.PASSED for row in rows])
+    if (~passed).sum() < _FEWEST_HITS:
+        return set()
+    inputs, owners, _ = _inputs(terms, record, rows)
+    sure = np.abs(_scores(_own_parts(inputs, owners), passed[:, None])[:, 0]) > _threshold(len(inputs))
+    return {knob for index in np.flatnonzero(sure) for knob in owners[index].knobs}
+
+
+def _threshold(tests: int) -> float:
+    return float(-ndtri(SIGNIFICANCE / 2 / max(tests, 1)))
+
+
+def _inputs(terms: Terms, record: CampaignRecord, rows: Indices) -> tuple[Singles, list[Term], list[bool]]:
+    """A standardised row for each term that varied, and a second for a range, which may peak in its middle."""
+    values = terms.values([record.simulations[row].template for row in rows.tolist()])
+    inputs, owners, curved = [], [], []
+    for term, value in zip(terms.terms, values, strict=True):
+        forms = [value, (value - 0.5) ** 2] if term.kind is Kind.POSITION else [np.sqrt(value)]
+        for order, form in enumerate(forms):
+            if len(form) and form.std() > 1e-6:
+                inputs.append((form - form.mean()) / form.std())
+                owners.append(term)
+                curved.append(order > 0)
+    return np.array(inputs, np.float32).reshape(len(inputs), len(rows)), owners, curved
+
+
+def _own_parts(inputs: Singles, owners: list[Term]) -> Singles:
+    """Each input less its ridge regression on the inputs of all other knobs."""
+    variances, axes = np.linalg.eigh((inputs @ inputs.T).astype(np.float64))
+    ridge = 1.0
+    while (variances / (variances + ridge)).sum() > inputs.shape[1] / 4:  # or it would leave nothing to test
+        ridge *= 2
+    precision = (axes / (variances + ridge)) @ axes.T
+    mixing = np.zeros_like(precision)
+    for knobs in dict.fromkeys(term.knobs for term in owners):
+        own = np.flatnonzero([term.knobs == knobs for term in owners])
+        mixing[own] = np.linalg.solve(precision[np.ix_(own, own)], precision[own])
+    return mixing.astype(np.float32) @ inputs
+
+
+def _scores(residuals: Singles, outcomes: NDArray) -> Singles:
+    centred = outcomes.astype(np.float32)
+    centred -= centred.mean(axis=0)
+    return (residuals @ centred) / np.sqrt(residuals**2 @ centred**2 + np.float32(1e-6))

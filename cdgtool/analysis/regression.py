@@ -1,0 +1,115 @@
+"""The fewest (template, seed) tests that keep the coverage that a campaign reached."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cdgtool.analysis.cover import Problem, cheapest_cover
+from cdgtool.analysis.summary import Indices, passing_rows
+from cdgtool.store.record import CampaignRecord
+from cdgtool.templates.knobs import Template
+from cdgtool.templates.space import Floats
+from coverage_models.errors import InputError
+
+
+@dataclass(frozen=True)
+class Test:
+    """A template with either its own seed, or a number of runs on fresh ones."""
+
+    name: str
+    template: Template
+    seed: int | None = None
+    runs: int = 1
+    simulation: int | None = None  # the one that it repeats
+
+
+@dataclass(frozen=True)
+class Regression:
+    tests: tuple[Test, ...]  # those that add the most coverage come first
+    covered: int  # the covered events that it keeps
+    all_events: bool
+    by_time: bool  # whether the next two are in seconds, or in tests
+    greedy: float
+    lower_bound: float
+    seconds: float
+    imported: int  # tests that come from a past regression
+
+
+def select_regression(
+    record: CampaignRecord, *, all_events: bool = False, by_time: bool = False, seconds: float = 10.0
+) -> Regression:
+    """Keep every covered target to its goal, and one hit of each target that was hit short of it."""
+    kept = kept_events(record, all_events)
+    times = _run_times(record)
+    scale = float(times.mean())
+    costs = times / scale if by_time else np.ones(len(times))
+    cover = cheapest_cover(_problem(record, kept, costs), seconds)
+    simulations = [record.simulations[row] for row in cover.rows]
+    return Regression(
+        tests=tuple(Test(test_name(record, s.number), s.template, s.seed, simulation=s.number) for s in simulations),
+        covered=int((kept & (record.covered_at > 0)).sum()),
+        all_events=all_events,
+        by_time=by_time,
+        greedy=cover.greedy_cost * scale if by_time else round(cover.greedy_cost),
+        lower_bound=cover.lower_bound * scale if by_time else math.ceil(cover.lower_bound - 1e-6),
+        seconds=float(times[cover.rows].sum()),
+        imported=sum(simulation.imported for simulation in simulations),
+    )
+
+
+def kept_events(record: CampaignRecord, all_events: bool) -> NDArray[np.bool_]:
+    """The events that an export answers for."""
+    kept = (~record.excluded if all_events else record.target) & (record.tally.hits > 0)
+    if not kept.any():
+        cause = "no simulation has hit a target" if len(passing_rows(record)) else "no simulation has passed"
+        raise InputError(
+            f"there is nothing to export: {cause}", "see what happened with `cdgtool campaign report`", record.folder
+        )
+    return kept
+
+
+def test_name(record: CampaignRecord, suffix: object) -> str:
+    """A name that is legal as a folder, a shell function and a SystemVerilog identifier."""
+    stem = re.sub(r"[^A-Za-z0-9]+", "_", record.settings.name).strip("_")[:60]
+    return f"{stem if stem[:1].isalpha() else f'test_{stem}'.rstrip('_')}_{suffix}"
+
+
+def _run_times(record: CampaignRecord) -> Floats:
+    """An imported simulation was never timed, so it is given the usual time."""
+    times = np.array([simulation.seconds for simulation in record.simulations])
+    timed = times[passing_rows(record)]
+    return np.where(times > 0, times, np.median(timed[timed > 0]) if timed.any() else 1.0)
+
+
+def _problem(record: CampaignRecord, kept: NDArray[np.bool_], costs: Floats) -> Problem:
+    tally = record.tally
+    met = kept & (tally.covered_at > 0)
+    packed, rarity = record.flags.packed, tally.hits
+    if record.claims:
+        packed, rarity = _under_proven_templates(record)
+        met[list(record.claims)] = False
+
+    def row_counts(row: int) -> Indices:
+        counts, partial = np.zeros(len(kept), np.int64), record.partial[row]
+        counts[partial.events] = partial.counts
+        return counts
+
+    hits = np.where(met, tally.goal_hits, kept.astype(np.int64))
+    return Problem(packed, costs, hits, np.where(met & (tally.at_least > hits), tally.at_least, 0), row_counts, rarity)
+
+
+def _under_proven_templates(record: CampaignRecord) -> tuple[NDArray[np.uint8], Indices]:
+    """Flags in which a proven event counts only under the template that was proven for it, and their totals."""
+    packed, rarity = record.flags.packed.copy(), record.tally.hits.copy()
+    others: dict[str, NDArray[np.bool_]] = {}
+    for event, claim in record.claims.items():
+        if (key := repr(claim.template)) not in others:
+            others[key] = np.array([simulation.template != claim.template for simulation in record.simulations])
+        packed[others[key], event >> 3] &= ~np.uint8(128 >> (event & 7))
+        rarity[event] = (record.flags.column(event) & ~others[key]).sum()
+    return packed, rarity

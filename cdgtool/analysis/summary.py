@@ -1,0 +1,75 @@
+"""A campaign's totals, its closure curve and its hardest events."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cdgtool.simulators.base import Status
+from cdgtool.store.record import CampaignRecord
+
+Indices = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Totals:
+    simulations: int  # launched by the campaign, and finished
+    imported: int
+    outcomes: Counter[Status]  # of the launched ones
+    passing: int  # launched or imported: all whose coverage counts
+    targets: int
+    covered: int
+
+    @property
+    def failed(self) -> int:
+        """Simulations that ran and did not pass. A lost one never ran."""
+        return self.simulations - self.outcomes[Status.PASSED] - self.outcomes[Status.LOST]
+
+    @property
+    def percent(self) -> float:
+        return 100 * self.covered / self.targets if self.targets else 0.0
+
+
+def totals(record: CampaignRecord) -> Totals:
+    outcomes = Counter(simulation.status for simulation in record.simulations if not simulation.imported)
+    return Totals(
+        simulations=outcomes.total(),
+        imported=len(record.simulations) - outcomes.total(),
+        outcomes=outcomes,
+        passing=len(passing_rows(record)),
+        targets=int(record.target.sum()),
+        covered=int(covered(record).sum()),
+    )
+
+
+def covered(record: CampaignRecord) -> NDArray[np.bool_]:
+    return record.target & (record.covered_at > 0)
+
+
+def passing_rows(record: CampaignRecord) -> Indices:
+    return np.flatnonzero([simulation.status == Status.PASSED for simulation in record.simulations])
+
+
+def closure_curve(record: CampaignRecord) -> Indices:
+    """Targets covered after 0, 1, 2 ... launched simulations. Imported ones cost nothing, so they add no step."""
+    launched = np.array([s.number for s in record.simulations if not s.imported], np.int64)
+    spent = np.searchsorted(launched, record.covered_at[covered(record)], side="right")
+    return np.cumsum(np.bincount(spent, minlength=len(launched) + 1))
+
+
+def hardest_events(record: CampaignRecord, count: int) -> Indices:
+    """The covered targets that the fewest simulations hit; of equals, the one that took longest."""
+    events = np.flatnonzero(covered(record))
+    return events[np.lexsort((-record.covered_at[events], record.tally.hits[events]))[:count]]
+
+
+def excluded_but_hit(record: CampaignRecord) -> Indices:
+    return np.flatnonzero(record.excluded & (record.tally.hits > 0))
+
+
+def sampled(rng: np.random.Generator, items: Indices, most: int) -> Indices:
+    """All the items, or `most` of them in their own order."""
+    return items if len(items) <= most else np.sort(rng.choice(items, most, replace=False))

@@ -1,0 +1,187 @@
+"""`cdgtool campaign report`, `explain`, `export` and `replay`."""
+
+from __future__ import annotations
+
+import os
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cdgtool.errors import GateMissed
+from coverage_models.errors import InputError
+
+app = typer.Typer()
+
+
+class ReportFormat(StrEnum):
+    terminal = "terminal"
+    json = "json"
+    csv = "csv"
+    html = "html"
+    junit = "junit"
+
+
+class ExplainFormat(StrEnum):
+    terminal = "terminal"
+    json = "json"
+
+
+class ExportFormat(StrEnum):
+    json = "json"
+    yaml = "yaml"
+    shell = "shell"
+    riscv_dv = "riscv-dv"
+    dvsim = "dvsim"
+    systemverilog = "systemverilog"
+
+
+REPORT_SUFFIXES = {".json": "json", ".csv": "csv", ".html": "html", ".htm": "html", ".xml": "junit"}
+EXPORT_SUFFIXES = {".yaml": "yaml", ".yml": "yaml", ".sh": "shell", ".hjson": "dvsim", ".sv": "systemverilog"}
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The campaign's folder.")]
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write here, not to standard output.")
+]
+SeedFree = Annotated[
+    bool, typer.Option("--seed-free", help="A few templates, each with a number of runs on any seeds.")
+]
+
+
+@app.command()
+def report(
+    folder: Folder,
+    format: Annotated[ReportFormat | None, typer.Option(help="[default: by the output's suffix, or terminal]")] = None,
+    output: Output = None,
+    fail_under: Annotated[
+        float | None, typer.Option(metavar="PCT", min=0, max=100, help="Exit 1 if less of the targets is covered.")
+    ] = None,
+    fail_on_failures: Annotated[bool, typer.Option("--fail-on-failures", help="Exit 1 if the design failed.")] = False,
+) -> None:
+    """Report on a campaign, finished or still running."""
+    from cdgtool.report.formats import report_text
+    from cdgtool.report.gates import check_gates
+    from cdgtool.store.reader import read_campaign
+
+    record = read_campaign(folder)
+    _check_output(output)
+    name = format or REPORT_SUFFIXES.get(output.suffix.lower() if output else "", "terminal")
+    if name == "terminal" and not output:
+        from cdgtool.report.terminal import print_report
+
+        print_report(record)
+    else:
+        _write(report_text(record, name), output)
+    check_gates(record, fail_under, fail_on_failures)
+
+
+@app.command()
+def explain(
+    folder: Folder,
+    event: Annotated[str, typer.Argument(metavar="EVENT", help="A name, or a pattern that matches one event.")],
+    format: ExplainFormat = ExplainFormat.terminal,
+) -> None:
+    """Say how to hit an event, or what is known about a hole."""
+    from cdgtool.analysis.explain import Explainer
+    from cdgtool.analysis.influence import influence
+    from cdgtool.analysis.lookup import event_named
+    from cdgtool.report.explanation import explanation_json, print_explanation
+    from cdgtool.store.reader import read_campaign
+
+    record = read_campaign(folder)
+    number = event_named(record, event)
+    explanation = Explainer(record, influence(record)).explain(number)
+    if format == "json":
+        _write(explanation_json(record, explanation), None)
+    else:
+        print_explanation(record, explanation)
+
+
+@app.command()
+def export(
+    folder: Folder,
+    format: Annotated[ExportFormat | None, typer.Option(help="[default: by the output's suffix, or json]")] = None,
+    output: Output = None,
+    all_events: Annotated[bool, typer.Option("--all-events", help="Keep events that are not targets, too.")] = False,
+    by_time: Annotated[bool, typer.Option("--by-time", help="The least run time, not the fewest tests.")] = False,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", min=0, help="For improving on the greedy cover; 0 keeps that.")
+    ] = 10,
+    seed_free: SeedFree = False,
+    templates: Annotated[int | None, typer.Option(metavar="N", min=1, help="With --seed-free. [default: 16]")] = None,
+    runs: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="With --seed-free, in all. [default: the campaign's, at most 1000]"),
+    ] = None,
+) -> None:
+    """Write the smallest regression that keeps the coverage reached."""
+    from cdgtool.analysis.regression import select_regression
+    from cdgtool.analysis.seed_free import select_seed_free
+    from cdgtool.report.exports.summary import describe
+    from cdgtool.report.formats import export_text
+    from cdgtool.store.reader import read_campaign
+
+    if (templates or runs) and not seed_free:
+        raise InputError("--templates and --runs size a seed-free suite", "add --seed-free")
+    if by_time and seed_free:
+        raise InputError("--by-time does not apply to a seed-free suite", "size that with --runs")
+    record = read_campaign(folder)
+    _check_output(output)
+    name = format or EXPORT_SUFFIXES.get(output.suffix.lower() if output else "", "json")
+    suite = (
+        select_seed_free(record, all_events=all_events, templates=templates, runs=runs)
+        if seed_free
+        else select_regression(record, all_events=all_events, by_time=by_time, seconds=time_limit)
+    )
+    _write(export_text(record, suite, name), output)
+    if output and name == "shell" and output.is_file():
+        mode = output.stat().st_mode
+        output.chmod(mode | (mode & 0o444) >> 2)
+    print(*describe(record, suite), sep="\n", file=sys.stderr)
+
+
+@app.command()
+def replay(
+    folder: Folder,
+    simulation: Annotated[int | None, typer.Argument(metavar="[SIMULATION]", help="Its number in the reports.")] = None,
+    suite: Annotated[bool, typer.Option("--suite", help="Run the whole export.")] = False,
+    seed_free: SeedFree = False,
+    saved: Annotated[
+        Path | None, typer.Option("--export", metavar="FILE", help="The suite to run: a JSON or YAML export.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Derive a seed-free suite's seeds from this.")] = None,
+    jobs: Annotated[int | None, typer.Option(metavar="N", help="In place of `run.jobs`.")] = None,
+) -> None:
+    """Run a simulation or the export again, and compare. Exits 1 if it differs."""
+    from cdgtool.campaign.replay import check_export, check_simulation
+    from cdgtool.store.reader import read_campaign
+
+    if (simulation is not None) == (suite or seed_free or saved is not None):
+        raise InputError("replay takes either one simulation or the suite", "give a simulation's number, or --suite")
+    record = read_campaign(folder)
+    if simulation is not None:
+        if not check_simulation(record, simulation):
+            raise GateMissed(f"simulation {simulation} does not repeat")
+    elif not check_export(record, saved, seed_free=seed_free, seed=seed, jobs=jobs):
+        raise GateMissed("the suite does not repeat the campaign's results")
+
+
+def _check_output(output: Path | None) -> None:
+    from cdgtool.store.schema import STORE_NAME
+
+    if output and (output.is_dir() or output.resolve().name == STORE_NAME):
+        what = "a folder" if output.is_dir() else "a campaign's store"
+        raise InputError(f"--output names {what}", "give the name of a file to write", output)
+
+
+def _write(text: str, output: Path | None) -> None:
+    """As UTF-8 whatever the locale, since that is what each format declares."""
+    data = text.encode(errors="backslashreplace")
+    if output:
+        os.makedirs(output.parent, exist_ok=True)
+        output.write_bytes(data)
+    else:
+        sys.stdout.buffer.write(data)
+        sys.stdout.flush()

@@ -1,0 +1,95 @@
+"""Shell text that runs a simulation without cdgtool, with the variables and files that the campaign gave it."""
+
+from __future__ import annotations
+
+import re
+import shlex
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+
+from cdgtool.config.settings import BuiltinSettings, CommandSettings, Settings
+from cdgtool.simulators.invocation import Invocation, build_command, invocation
+from cdgtool.templates import shell
+from cdgtool.templates.knobs import Template
+
+# Stand-ins that no quoting changes, for values that are known only when the text is run.
+_RUN_DIR, _ROOT, _SEED = "/cdgtool-stand-in-for-run-dir", "/cdgtool-stand-in-for-root", 7_391_846_250_918_273_645
+_VARIABLES = {_RUN_DIR: "CDG_RUN_DIR", _ROOT: "CDG_ROOT", str(_SEED): "CDG_SEED"}
+_STAND_IN = re.compile(f"({'|'.join(_VARIABLES)})")
+_NORTHSTAR = "cdgtool northstar simulate --model {} --template template.json --seed {{seed}} --coverage coverage.csv"
+
+
+def as_command(settings: Settings) -> CommandSettings:
+    """The simulator, with the built-in design in the form of a command."""
+    if isinstance(settings.simulator, BuiltinSettings):
+        return CommandSettings(_NORTHSTAR.format(shlex.quote(settings.simulator.model)), ("coverage.csv",))
+    return settings.simulator
+
+
+def bare_command(settings: Settings, template: Template, seed: int) -> str:
+    """The simulator's command alone, to be read."""
+    return invocation(replace(settings, simulator=as_command(settings)), template, seed, ".").command
+
+
+def command_of(settings: Settings, template: Template, seed: int | None) -> str:
+    """One command that runs a simulation in the current folder. With no seed, it takes `$CDG_SEED`."""
+    call = _call(settings, template, seed)
+    setup = list(_setup(call)) if isinstance(settings.simulator, CommandSettings) else list(_files(call))
+    if _RUN_DIR in call.command or any(_RUN_DIR in text for text in call.files.values()):
+        setup.insert(0, "export CDG_RUN_DIR=$PWD")
+    if "CDG_PYTHON" in call.command:
+        setup.insert(0, 'export CDG_PYTHON="${CDG_PYTHON:-python3}"')
+    return "; ".join([*setup, _expanded(call.command)])
+
+
+def script_lines(settings: Settings, template: Template, seed: int | None) -> list[str]:
+    """As `command_of`, for a script that has set `CDG_RUN_DIR` and `CDG_ROOT`."""
+    call = _call(replace(settings, root=Path(_ROOT)), template, seed)
+    return [*_setup(call), f"simulate {shlex.quote(_expanded(call.command))}"]
+
+
+def script_build(settings: Settings) -> str | None:
+    build = build_command(replace(settings, simulator=as_command(settings), root=Path(_ROOT)))
+    return build and _expanded(build)
+
+
+def _call(settings: Settings, template: Template, seed: int | None) -> Invocation:
+    settings = replace(settings, simulator=as_command(settings))
+    return invocation(settings, template, _SEED if seed is None else seed, _RUN_DIR)
+
+
+def _setup(call: Invocation) -> Iterator[str]:
+    yield "export " + " ".join(f"{name}={_word(value)}" for name, value in call.environment.items())
+    yield from _files(call)
+
+
+def _files(call: Invocation) -> Iterator[str]:
+    for name, text in call.files.items():
+        if "/" in name:
+            yield f"mkdir -p -- {shlex.quote(str(PurePosixPath(name).parent))}"
+        # A last newline goes in the format, so that a file of one line leaves the command on one line.
+        form = "'%s\\n'" if text.endswith("\n") else "%s"
+        yield "printf {} {} > {}".format(form, _word(text.removesuffix("\n")), shlex.quote(name))
+
+
+def _word(text: str) -> str:
+    parts = filter(None, _STAND_IN.split(text))
+    return "".join(f'"${_VARIABLES[part]}"' if part in _VARIABLES else shlex.quote(part) for part in parts) or "''"
+
+
+def _expanded(command: str) -> str:
+    """`command` with a variable for each stand-in, quoted as its place needs."""
+    nestings = shell.nestings(command)
+
+    def variable(match: re.Match[str]) -> str:
+        name, nesting = _VARIABLES[match[0]], nestings[match.start()]
+        if shell.is_bare(nesting):
+            return f'"${name}"'
+        if nesting[-1] is shell.Context.SINGLE:
+            return f"'\"${name}\"'"
+        if nesting[-1] is shell.Context.LITERAL_HERE and match[0] == _RUN_DIR:
+            return "."  # the shell expands nothing here
+        return f"${{{name}}}"
+
+    return _STAND_IN.sub(variable, command)

@@ -1,0 +1,200 @@
+"""`campaign explain`, for a terminal and as JSON."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+from cdgtool.analysis.event_model import Effect
+from cdgtool.analysis.explain import Estimate, HitExplanation, HoleExplanation, Observed
+from cdgtool.analysis.terms import Kind
+from cdgtool.report import wording
+from cdgtool.report.commands import bare_command, command_of
+from cdgtool.report.json_report import event_fields, readable_json
+from cdgtool.report.screen import Screen
+from cdgtool.report.wording import counted, probability, span
+from cdgtool.store.record import CampaignRecord, Simulation
+from cdgtool.templates.knobs import Choice, Template, Weights
+from cdgtool.templates.space import Space
+
+Explanation = HitExplanation | HoleExplanation
+
+
+def print_explanation(record: CampaignRecord, explanation: Explanation) -> None:
+    screen = Screen()
+    screen.line((record.names[explanation.event], "bold"))
+    screen.line(_standing(record, explanation.event))
+    if isinstance(explanation, HitExplanation):
+        _print_hit(screen, record, explanation)
+    else:
+        _print_hole(screen, record, explanation)
+
+
+def explanation_json(record: CampaignRecord, explanation: Explanation) -> str:
+    fields: dict[str, Any] = {"format": 1, **event_fields(record)[explanation.event]}
+    fields["knobs"] = [effect_fields(record, effect) for effect in explanation.effects]
+    if isinstance(explanation, HitExplanation):
+        fields |= {key: asdict(getattr(explanation, key)) for key in ("overall", "defaults", "best")}
+        fields["example"] = _simulation_fields(record, explanation.example)
+    else:
+        fields |= {
+            "passing": explanation.passing,
+            "seconds": explanation.seconds,
+            "upper_bound": explanation.upper_bound,
+            "nearest": [{"name": record.names[e], "hits": int(record.tally.hits[e])} for e in explanation.neighbours],
+            "near_misses": explanation.near_misses,
+            "promising": explanation.promising and _simulation_fields(record, explanation.promising),
+        }
+    return readable_json(fields)
+
+
+def effect_fields(record: CampaignRecord, effect: Effect) -> dict[str, Any]:
+    return {
+        "knobs": list(effect.term.knobs),
+        "option": effect.term.option or None,
+        "kind": effect.term.kind.value,
+        "direction": {1: "up", -1: "down", 0: "peak"}[effect.trend],
+        "advice": advice(record, effect),
+        "odds_ratio": effect.odds_ratio,
+        "p_value": effect.p_value,
+    }
+
+
+def advice(record: CampaignRecord, effect: Effect) -> str:
+    """What to do with a knob to hit the event more often."""
+    term, up = effect.term, effect.trend > 0
+    knob = next(knob for knob in record.settings.knobs if knob.name == term.knobs[0])
+    if isinstance(knob, Choice):
+        if len(knob.options) == 2:
+            return f"choose {knob.options[0 if up else 1]}"
+        return f"{'choose' if up else 'avoid'} {term.option}"
+    if term.kind is Kind.FLAG:
+        return f"set it to {int(up)}"
+    if isinstance(knob, Weights):
+        return _weights_advice(knob, effect)
+    if effect.trend:
+        return "raise it" if up else "lower it"
+    space = Space([knob])
+    point = space.encode([space.default]) * 0 + effect.best
+    return f"keep it near {space.decode(point)[0][knob.name]:.4g}"
+
+
+def _weights_advice(knob: Weights, effect: Effect) -> str:
+    term = effect.term
+    if term.kind is Kind.CONCENTRATION:
+        return ("put the weight on a few options only", "concentrate the weight", "spread the weight")[effect.trend]
+    if term.kind is Kind.OVERLAP:
+        return ("favour some of the same options", "favour the same options", "favour different options")[effect.trend]
+    if not effect.trend:
+        return f"keep the weight of {term.option} near {effect.best * knob.total:.0f} of {knob.total}"
+    if len(knob.options) == 2:
+        return "raise the weight of {}, lower that of {}".format(*knob.options[:: effect.trend])
+    return f"{'raise' if effect.trend > 0 else 'lower'} the weight of {term.option}"
+
+
+def _standing(record: CampaignRecord, event: int) -> str:
+    tally = record.tally
+    if record.excluded[event] or not record.target[event]:
+        state = "Excluded" if record.excluded[event] else "Not a target"
+    elif record.covered_at[event]:
+        state = f"Covered at simulation {record.covered_at[event]}"
+    else:
+        state = "A hole"
+        if tally.hits[event]:
+            short = tally.counts[event] < tally.at_least[event]
+            need = f"a count of {tally.at_least[event]:,}, and it has {tally.counts[event]:,}"
+            state += f": the goal is {need if short else wording.goal(record)}"
+    return (
+        f"{state}; first hit by simulation {tally.first_hit[event]}." if tally.hits[event] else f"{state}; never hit."
+    )
+
+
+def _print_hit(screen: Screen, record: CampaignRecord, hit: HitExplanation) -> None:
+    screen.heading("Probability per simulation", "with 95% intervals")
+    screen.line(f"  {'all templates tried':<21}", _observed(hit.overall))
+    _print_estimate(screen, "the defaults", hit.defaults)
+    if claim := record.claims.get(hit.event):
+        proof = f"proven     at least {probability(claim.lower_bound)}: {claim.hits} of {claim.runs} fresh seeds"
+        screen.line(f"  {'the best template':<21}", (proof, "green"))
+    elif hit.best.template != hit.defaults.template:
+        _print_estimate(screen, "the best template", hit.best)
+        screen.line((f"  {'':<21}It was picked for having hit the event, so expect less on fresh seeds.", "dim"))
+    few = min(hit.overall.hits, hit.overall.runs - hit.overall.hits)
+    if hit.best.predicted is None:
+        none = "None can be seen: every simulation had the same template."
+    elif not few:
+        none = "None: every simulation hit it."
+    else:
+        none = "None stands out from chance" + (f"; {few} runs to learn from are few." if 1 < few < 20 else ".")
+    _print_effects(screen, record, "Knobs that matter", hit.effects, none)
+    _print_template(screen, f"Best template (simulation {hit.example.number})", "", hit.example.template)
+    _print_commands(screen, record, "Command that hits it", hit.example)
+
+
+def _print_hole(screen: Screen, record: CampaignRecord, hole: HoleExplanation) -> None:
+    screen.heading("Effort spent")
+    screen.line(f"  {counted(hole.passing, 'passing simulation')}; {wording.duration(hole.seconds)} of simulation")
+    if not hole.promising:
+        return
+    screen.line(
+        f"  Upper bound on its probability so far: {probability(hole.upper_bound)} ",
+        ("(mean over the templates tried, at 95% confidence)", "dim"),
+    )
+    screen.heading("Nearest hit events", "by name")
+    for event in hole.neighbours:
+        screen.line((f"  {counted(record.tally.hits[event], 'hit'):>11}  ", "cyan"), record.names[event])
+    if hole.neighbours:
+        screen.line(f"  {counted(hole.near_misses, 'simulation')} hit one of these.")
+        _print_effects(screen, record, "Knobs that matter to the nearest", hole.effects, "None stands out from chance.")
+        basis = "a prediction, from what hits the nearest events"
+    else:
+        screen.line("  None has a name like it.")
+        basis = "a weak prediction: it is the one that hit the most rare events"
+    title = f"Most promising template (simulation {hole.promising.number})"
+    _print_template(screen, title, basis, hole.promising.template)
+    _print_commands(screen, record, "Command to try with other seeds", hole.promising)
+
+
+def _observed(seen: Observed) -> str:
+    return f"observed   {probability(seen.probability)} ({span(seen.low, seen.high)}): {seen.hits:,} of {seen.runs:,}"
+
+
+def _print_estimate(screen: Screen, label: str, estimate: Estimate) -> None:
+    lines = [_observed(estimate.observed)] if estimate.observed else []
+    if guess := estimate.predicted:
+        lines.append(f"predicted  {probability(guess.probability)} ({span(guess.low, guess.high)})")
+    for index, line in enumerate(lines or ["never run"]):
+        screen.line(f"  {'' if index else label:<21}", line)
+
+
+def _print_effects(screen: Screen, record: CampaignRecord, title: str, effects: list[Effect], none: str) -> None:
+    screen.heading(title, "a model's prediction, the surest first" if effects else "")
+    names = [", ".join(effect.term.knobs) for effect in effects]
+    for name, effect in zip(names, effects, strict=True):
+        gain = f"  (odds {wording.factor(effect.odds_ratio)} from worst to best)"
+        screen.line((f"  {name:<{max(map(len, names))}}  ", "cyan"), advice(record, effect), (gain, "dim"))
+    if not effects:
+        screen.line(f"  {none}")
+
+
+def _print_template(screen: Screen, title: str, note: str, template: Template) -> None:
+    screen.heading(title, note)
+    for knob, value in wording.template(template).items():
+        screen.line(f"  {knob:<{max(map(len, template))}}  {value}")
+
+
+def _print_commands(screen: Screen, record: CampaignRecord, title: str, simulation: Simulation) -> None:
+    screen.heading(title)
+    screen.line("  ", wording.replay_command(record, simulation.number))
+    for line in bare_command(record.settings, simulation.template, simulation.seed).splitlines():
+        screen.line("  ", (line, "dim"))
+
+
+def _simulation_fields(record: CampaignRecord, simulation: Simulation) -> dict[str, Any]:
+    return {
+        "simulation": simulation.number,
+        "seed": simulation.seed,
+        "template": simulation.template,
+        "replay": wording.replay_command(record, simulation.number),
+        "command": command_of(record.settings, simulation.template, simulation.seed),
+    }

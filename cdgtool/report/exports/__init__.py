@@ -1,0 +1,1 @@
+"""A regression in the formats that test benches and their runners take."""

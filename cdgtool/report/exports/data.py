@@ -1,0 +1,61 @@
+"""The export as JSON or YAML."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import yaml
+
+from cdgtool.analysis.regression import Regression, Test
+from cdgtool.report.commands import as_command, command_of
+from cdgtool.report.exports.summary import Suite, comment
+from cdgtool.report.json_report import readable_json
+from cdgtool.store.record import CampaignRecord
+from cdgtool.templates import render
+
+FORMAT = 1
+
+
+def json_export(record: CampaignRecord, suite: Suite) -> str:
+    return readable_json(_document(record, suite))
+
+
+def yaml_export(record: CampaignRecord, suite: Suite) -> str:
+    return comment(record, suite, "#") + yaml.safe_dump(_document(record, suite), sort_keys=False, width=1 << 30)
+
+
+def plusargs_of(record: CampaignRecord, test: Test) -> list[str]:
+    return render.plusargs(test.template, as_command(record.settings).plusargs)
+
+
+def _document(record: CampaignRecord, suite: Suite) -> dict[str, Any]:
+    figures: dict[str, Any]
+    if isinstance(suite, Regression):
+        unit = "seconds" if suite.by_time else "tests"
+        figures = {
+            "minimised": unit,
+            "greedy": suite.greedy,
+            "lower_bound": suite.lower_bound,
+            "seconds": suite.seconds,
+        }
+    else:
+        figures = {"runs": suite.runs, "expected": suite.expected}
+    return {
+        "format": FORMAT,
+        "name": record.settings.name,
+        "seed_free": not isinstance(suite, Regression),
+        "all_events": suite.all_events,
+        "covered": suite.covered,
+        **figures,
+        "tests": [_test(record, test) for test in suite.tests],
+    }
+
+
+def _test(record: CampaignRecord, test: Test) -> dict[str, Any]:
+    return {
+        "name": test.name,
+        **({"runs": test.runs} if test.seed is None else {"simulation": test.simulation, "seed": test.seed}),
+        "template": test.template,
+        "plusargs": plusargs_of(record, test),
+        "command": command_of(record.settings, test.template, test.seed),
+    }

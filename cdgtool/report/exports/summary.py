@@ -1,0 +1,47 @@
+"""What an export is, in a few sentences: for the terminal and for the head of each file."""
+
+from __future__ import annotations
+
+from cdgtool.analysis.regression import Regression
+from cdgtool.analysis.seed_free import SeedFreeSuite
+from cdgtool.report import wording
+from cdgtool.report.escape import terminal_text
+from cdgtool.report.wording import counted
+from cdgtool.store.record import CampaignRecord
+
+Suite = Regression | SeedFreeSuite
+
+
+def describe(record: CampaignRecord, suite: Suite) -> list[str]:
+    covered = counted(suite.covered, "covered event" if suite.all_events else "covered target")
+    lines = _exact(suite, covered) if isinstance(suite, Regression) else _seed_free(suite, covered)
+    if record.status == "running":
+        lines.append("The campaign is still running: this is its coverage so far.")
+    return lines
+
+
+def comment(record: CampaignRecord, suite: Suite, marker: str, *usage: str) -> str:
+    lines = [f"From the cdgtool campaign {record.settings.name}.", *describe(record, suite), *usage]
+    return "".join(f"{marker} {terminal_text(line)}".rstrip() + "\n" for line in lines)
+
+
+def _exact(suite: Regression, covered: str) -> list[str]:
+    reached = suite.seconds if suite.by_time else len(suite.tests)
+    size = wording.duration if suite.by_time else "{:,}".format
+    proof = (
+        ", so none is " + ("quicker" if suite.by_time else "smaller") if reached <= suite.lower_bound * 1.001 else ""
+    )
+    lines = [
+        f"{counted(len(suite.tests), 'test')} for all {covered}; run time {wording.duration(suite.seconds)}.",
+        f"Greedy cover: {size(suite.greedy)}. Lower bound: {size(suite.lower_bound)}{proof}.",
+    ]
+    if suite.imported:
+        lines.append(f"Imported, and so never run with this command: {counted(suite.imported, 'test')}.")
+    return lines
+
+
+def _seed_free(suite: SeedFreeSuite, covered: str) -> list[str]:
+    return [
+        f"{counted(len(suite.tests), 'template')}, {counted(suite.runs, 'run')} in all, on any seeds.",
+        f"Prediction: about {suite.expected:,} of the {covered} ({wording.percent(suite.expected, suite.covered)}).",
+    ]

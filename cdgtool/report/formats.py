@@ -1,0 +1,42 @@
+"""Reports and exports by the name of their format. Each is imported only when asked for."""
+
+from __future__ import annotations
+
+import io
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cdgtool.report.exports.summary import Suite
+    from cdgtool.store.record import CampaignRecord
+
+REPORTS = {
+    "json": "json_report:json_report",
+    "csv": "csv_report:csv_report",
+    "html": "html:html_report",
+    "junit": "junit:junit_report",
+}
+EXPORTS = {
+    "json": "data:json_export",
+    "yaml": "data:yaml_export",
+    "shell": "script:script_export",
+    "riscv-dv": "riscv_dv:riscv_dv_export",
+    "dvsim": "dvsim:dvsim_export",
+    "systemverilog": "systemverilog:systemverilog_export",
+}
+
+
+def report_text(record: CampaignRecord, name: str) -> str:
+    if name == "terminal":
+        from cdgtool.report.terminal import print_report
+
+        text = io.StringIO()
+        print_report(record, text)
+        return text.getvalue()
+    module, _, function = REPORTS[name].partition(":")
+    return getattr(import_module(f"cdgtool.report.{module}"), function)(record)
+
+
+def export_text(record: CampaignRecord, suite: Suite, name: str) -> str:
+    module, _, function = EXPORTS[name].partition(":")
+    return getattr(import_module(f"cdgtool.report.exports.{module}"), function)(record, suite)

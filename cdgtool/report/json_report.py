@@ -1,0 +1,117 @@
+"""The JSON report. Fields may be added under `format: 1`, but none is renamed or taken away."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from cdgtool.analysis import summary
+from cdgtool.analysis.failures import Bucket, buckets
+from cdgtool.analysis.forecast import forecast
+from cdgtool.analysis.groups import groups
+from cdgtool.analysis.holes import grouped_holes
+from cdgtool.analysis.influence import influence
+from cdgtool.report import wording
+from cdgtool.report.commands import command_of
+from cdgtool.simulators.base import Status
+from cdgtool.store.record import CampaignRecord
+
+FORMAT = 1
+MOST_HOLE_GROUPS = 100
+
+
+def json_report(record: CampaignRecord) -> str:
+    total, prediction, knobs = summary.totals(record), forecast(record), influence(record)
+    curve = summary.closure_curve(record)
+    steps = np.union1d([0, len(curve) - 1], np.flatnonzero(np.diff(curve)) + 1).tolist()
+    return readable_json(
+        {
+            "format": FORMAT,
+            "name": record.settings.name,
+            "status": record.status,
+            "stop_reason": wording.status(record),
+            "strategy": record.settings.search.strategy,
+            "budget": record.settings.search.budget,
+            "goal": asdict(record.settings.goal),
+            "simulations": total.simulations,
+            "imported": total.imported,
+            "failed": total.failed,
+            "outcomes": {status.value: total.outcomes[status] for status in Status},
+            "targets": total.targets,
+            "covered": total.covered,
+            "percent": total.percent,
+            "seconds": {
+                "wall": record.wall_seconds,
+                "search": record.search_seconds,
+                "simulation": sum(each.seconds for each in record.simulations if not each.imported),
+            },
+            "forecast": prediction and asdict(prediction),
+            "knobs_without_effect": knobs and knobs.idle,
+            "notices": list(record.notices),
+            "failures": [bucket_fields(record, bucket) for bucket in buckets(record)],
+            "groups": [asdict(group) for group in groups(record)],
+            "hole_groups": [asdict(group) for group in grouped_holes(record, MOST_HOLE_GROUPS).groups],
+            "holes": [record.names[event] for event in np.flatnonzero(record.holes).tolist()],
+            "excluded_but_hit": [record.names[event] for event in summary.excluded_but_hit(record).tolist()],
+            "closure": [{"simulations": step, "covered": int(curve[step])} for step in steps],
+            "events": event_fields(record),
+        }
+    )
+
+
+def readable_json(document: dict[str, Any]) -> str:
+    """One line per field and per item of a list: it suits grep and diff, and is far quicker than `indent`."""
+
+    def value_text(value: Any) -> str:
+        if isinstance(value, list) and value:
+            return "[\n    " + ",\n    ".join(map(json.dumps, value)) + "\n  ]"
+        return json.dumps(value)
+
+    return "{\n" + ",\n".join(f"  {json.dumps(key)}: {value_text(value)}" for key, value in document.items()) + "\n}\n"
+
+
+def event_fields(record: CampaignRecord) -> list[dict[str, Any]]:
+    passing = len(summary.passing_rows(record))
+    columns = (record.target, record.excluded, record.covered_at, record.tally.hits, record.tally.first_hit)
+    events: list[dict[str, Any]] = [
+        {
+            "name": name,
+            "target": target,
+            "hits": hits,
+            "first_hit": first_hit or None,
+            "covered": covered_at > 0,
+            "covered_at": covered_at or None,
+            "excluded": excluded,
+            "hit_rate": round(hits / passing, 8) if passing else None,
+        }
+        for name, target, excluded, covered_at, hits, first_hit in zip(
+            record.names, *(column.tolist() for column in columns), strict=True
+        )
+    ]
+    for event, claim in record.claims.items():
+        events[event]["best_template"] = claim.template
+        events[event]["proof"] = {"hits": claim.hits, "runs": claim.runs, "lower_bound": claim.lower_bound}
+    return events
+
+
+def bucket_fields(record: CampaignRecord, bucket: Bucket) -> dict[str, Any]:
+    quickest = bucket.quickest
+    return {
+        "outcome": bucket.status.value,
+        "signature": bucket.signature,
+        "count": len(bucket.simulations),
+        "simulations": [simulation.number for simulation in bucket.simulations],
+        "quickest": {
+            "simulation": quickest.number,
+            "error": quickest.error,
+            "seconds": quickest.seconds,
+            "seed": quickest.seed,
+            "template": quickest.template,
+            "folder": quickest.folder,
+            "replay": wording.replay_command(record, quickest.number),
+            "command": command_of(record.settings, quickest.template, quickest.seed),
+        },
+    }

@@ -1,0 +1,169 @@
+"""The terminal report: one screen."""
+
+from __future__ import annotations
+
+import shlex
+from typing import IO
+
+import numpy as np
+
+from cdgtool.analysis import summary
+from cdgtool.analysis.failures import Bucket, buckets
+from cdgtool.analysis.forecast import forecast
+from cdgtool.analysis.groups import Group, groups
+from cdgtool.analysis.holes import grouped_holes
+from cdgtool.analysis.influence import influence
+from cdgtool.report import wording
+from cdgtool.report.screen import Part, Screen, fitted
+from cdgtool.report.wording import counted
+from cdgtool.simulators.base import Status
+from cdgtool.store.record import CampaignRecord
+
+_PANEL_ROWS = 6
+_LIST_ROWS = 9  # shared by the hardest events, the holes and the failures
+_NOTICES = 3
+
+
+def print_report(record: CampaignRecord, file: IO[str] | None = None) -> None:
+    """Print to standard output, unless `file` is given."""
+    screen, total, found = Screen(file), summary.totals(record), buckets(record)
+    _headline(screen, record, total)
+    if total.targets:
+        _groups_and_curve(screen, record)
+    _hardest(screen, record, total, 3 if found else 5 if total.covered == total.targets else 4)
+    _holes(screen, record, _LIST_ROWS - 3 - (2 if found else 0))
+    _failures(screen, record, found)
+    _notes(screen, record)
+
+
+def _headline(screen: Screen, record: CampaignRecord, total: summary.Totals) -> None:
+    holes = total.targets - total.covered
+    screen.line(
+        (f"{record.settings.name}: ", "bold"),
+        (f"{total.covered:,} of {counted(total.targets, 'target')} covered", "bold yellow" if holes else "bold green"),
+        f" ({wording.percent(total.covered, total.targets)}), {counted(holes, 'hole')}; {wording.status(record)}",
+    )
+    screen.line(
+        f"{counted(total.simulations, 'simulation')} (",
+        (wording.outcomes(total), "red" if total.failed else ""),
+        f") and {total.imported:,} imported" if total.imported else ")",
+        f" in {wording.duration(record.wall_seconds)}; {record.settings.search.strategy}; goal: {wording.goal(record)}",
+    )
+
+
+def _groups_and_curve(screen: Screen, record: CampaignRecord) -> None:
+    left_width = screen.width * 11 // 20
+    left = _group_lines(groups(record), left_width - 2, screen.unicode)
+    right = _curve_lines(record, max(screen.width - left_width, 20), screen.unicode)
+    screen.line()
+    screen.line(("Coverage by group".ljust(left_width), "bold"), ("Closure curve", "bold"))
+    for row in range(_PANEL_ROWS):
+        screen.line(*(left[row] if row < len(left) else [" " * (left_width - 2)]), "  ", *right[row])
+
+
+def _group_lines(found: list[Group], width: int, unicode: bool) -> list[list[Part]]:
+    if len(found) > _PANEL_ROWS:
+        found, rest = found[: _PANEL_ROWS - 1], found[_PANEL_ROWS - 1 :]
+        found.append(Group(f"{len(rest):,} more groups", sum(g.targets for g in rest), sum(g.covered for g in rest)))
+    counts = [f"{group.covered:,}/{group.targets:,}" for group in found]
+    count_width = max(map(len, counts))
+    name_width = max(min(max(len(group.name) for group in found), width - count_width - 16), 8)
+    bar_width = max(width - name_width - count_width - 11, 0)
+    lines: list[list[Part]] = []
+    for group, count in zip(found, counts, strict=True):
+        full = bar_width * group.covered // group.targets
+        lines.append(
+            [
+                f"  {fitted(group.name, name_width)} ",
+                (("━" if unicode else "#") * full, "green"),
+                (("╌" if unicode else ".") * (bar_width - full), "red"),
+                f" {count:>{count_width}} {wording.percent(group.covered, group.targets):>6}",
+            ]
+        )
+    return lines
+
+
+def _curve_lines(record: CampaignRecord, width: int, unicode: bool) -> list[list[Part]]:
+    curve, targets = summary.closure_curve(record), int(record.target.sum())
+    rows, top = _PANEL_ROWS - 1, f"{targets:,}"
+    columns = width - len(top) - 2
+    blocks = " ▁▂▃▄▅▆▇█" if unicode else " ...:::##"
+    eighths = 8 * rows * curve[np.linspace(0, len(curve) - 1, columns).round().astype(int)] // targets
+    lines: list[list[Part]] = []
+    for row in reversed(range(rows)):
+        label = top if row == rows - 1 else "0" if row == 0 else ""
+        cells = "".join(blocks[level] for level in np.clip(eighths - 8 * row, 0, 8))
+        lines.append([(f"{label:>{len(top)}} ", "dim"), (cells, "cyan")])
+    return [*lines, [(f"{'':{len(top)}} 0{counted(len(curve) - 1, 'simulation'):>{columns - 1}}", "dim")]]
+
+
+def _hardest(screen: Screen, record: CampaignRecord, total: summary.Totals, rows: int) -> None:
+    events = summary.hardest_events(record, rows).tolist()
+    if not events:
+        return
+    if record.claims:
+        screen.heading("Hardest events", "proven lower bound on the probability under the best template")
+        claims = [record.claims[event] for event in events]
+        figures = [f"{wording.probability(claim.lower_bound):>7} {claim.hits:>4}/{claim.runs:<4}" for claim in claims]
+    else:
+        screen.heading("Hardest events", "observed probability over this campaign's templates")
+        hits = record.tally.hits[events].tolist()
+        figures = [f"{wording.probability(count / total.passing):>7} {counted(count, 'hit'):<7}" for count in hits]
+    for event, figure in zip(events, figures, strict=True):
+        screen.line((f" {figure} ", "cyan"), record.names[event])
+
+
+def _holes(screen: Screen, record: CampaignRecord, rows: int) -> None:
+    holes = int(record.holes.sum())
+    if not holes:
+        return
+    grouped = grouped_holes(record, rows) if holes > rows else None
+    patterns = grouped.groups if grouped else ()
+    others = grouped.others if grouped else [record.names[event] for event in np.flatnonzero(record.holes)]
+    singles = others[: rows - len(patterns)]
+    screen.heading(f"Holes left: {holes:,}", "each line can be pasted under coverage.exclude")
+    for group in patterns:
+        screen.line(f"  - {wording.quoted(group.pattern)}", (f"  # {counted(group.holes, 'hole')}", "yellow"))
+    for name in singles:
+        screen.line(f"  - {wording.quoted(name)}")
+    if more := len(others) - len(singles):
+        screen.line((f"  # and {more:,} more: see --format html or json", "dim"))
+
+
+def _failures(screen: Screen, record: CampaignRecord, found: list[Bucket]) -> None:
+    if not found:
+        return
+    shown = found[:3]
+    rest = f"{len(shown)} of {len(found):,} buckets; --format html or json has all" if found[3:] else ""
+    screen.heading("Failures", rest)
+    for bucket in shown:
+        kind = f"  {len(bucket.simulations):,} x {wording.OUTCOMES[bucket.status]}: "
+        screen.line(
+            (kind, "red" if bucket.status == Status.FAILED else "yellow"),
+            fitted(bucket.signature, max(2 * screen.width - len(kind), 40)),
+        )
+        screen.line(("    reproduce: ", "dim"), wording.replay_command(record, bucket.quickest.number))
+
+
+def _notes(screen: Screen, record: CampaignRecord) -> None:
+    notes = []
+    if prediction := forecast(record):
+        notes.append(("Prediction", wording.forecast(prediction)))
+    if len(stray := summary.excluded_but_hit(record)):
+        notes.append(("Excluded, but hit", _first_few([record.names[event] for event in stray], screen.width - 30)))
+    if (knobs := influence(record)) and knobs.idle:
+        notes.append(("Knobs with no visible effect", _first_few(knobs.idle, screen.width - 42)))
+    notes += [("Notice", notice) for notice in record.notices[:_NOTICES]]
+    if record.notices[_NOTICES:]:
+        notes.append(("Notice", f"{len(record.notices) - _NOTICES:,} more: see --format html or json"))
+    if record.tally.hits.any():
+        notes.append(("Next", f"cdgtool campaign export {shlex.quote(str(record.folder))}"))
+    if notes:
+        screen.line()
+    for label, note in notes:
+        screen.line((f"{label}: ", "bold"), note)
+
+
+def _first_few(names: list[str], width: int) -> str:
+    shown = max(1, int(np.searchsorted(np.cumsum([len(name) + 2 for name in names]), width)))
+    return ", ".join(names[:shown]) + (f" and {len(names) - shown:,} more" if names[shown:] else "")

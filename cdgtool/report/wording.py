@@ -1,0 +1,109 @@
+"""Numbers, templates and commands in the words that every report uses."""
+
+from __future__ import annotations
+
+import json
+import math
+import shlex
+
+from cdgtool.analysis.forecast import Forecast
+from cdgtool.analysis.summary import Totals
+from cdgtool.analysis.terms import Kind, Term
+from cdgtool.simulators.base import Status
+from cdgtool.store.record import CampaignRecord
+from cdgtool.templates.knobs import Template
+
+OUTCOMES = {
+    Status.PASSED: "passed",
+    Status.FAILED: "design failure",
+    Status.TIMEOUT: "time-out",
+    Status.LOST: "lost to the infrastructure",
+    Status.BROKEN: "could not run, or left no coverage",
+}
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def percent(part: int, whole: int) -> str:
+    """Rounded down, so that 100% means that nothing is left."""
+    return f"{1000 * part // whole / 10:.1f}%" if whole else "0.0%"
+
+
+def probability(value: float) -> str:
+    if value in (0, 1):
+        return f"{value:.0%}"
+    if value < 1e-6 or value > 0.999:
+        return "<0.0001%" if value < 0.5 else ">99.9%"
+    return f"{100 * value:.{max(1, 1 - math.floor(math.log10(100 * value)))}f}%"
+
+
+def span(low: float, high: float) -> str:
+    return f"{probability(low)} to {probability(high)}"
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3)):
+        if seconds >= size:
+            return f"{seconds / size:.1f} {unit}"
+    return "<1 ms"
+
+
+def outcomes(totals: Totals) -> str:
+    words = {Status.FAILED: "failed", Status.TIMEOUT: "timed out", Status.LOST: "lost", Status.BROKEN: "broken"}
+    found = [f"{totals.outcomes[status]:,} {word}" for status, word in words.items() if totals.outcomes[status]]
+    return ", ".join(found) or ("all passed" if totals.simulations else "none has finished")
+
+
+def status(record: CampaignRecord) -> str:
+    plain = {"budget": "budget spent", "plateau": "stopped on a plateau", "running": "still running"}
+    return record.stop_reason or plain.get(record.status, record.status)
+
+
+def goal(record: CampaignRecord) -> str:
+    wanted = record.settings.goal
+    if wanted.probability is not None:
+        return f"probability {wanted.probability:g} at {100 * wanted.confidence:g}% confidence"
+    return counted(wanted.hits, "hit")
+
+
+def forecast(prediction: Forecast) -> str:
+    more = f"{prediction.simulations:,} more simulations"
+    if not prediction.high:
+        return f"{more} would probably cover nothing new"
+    return f"{more} would cover about {prediction.expected:,} more ({prediction.low:,} to {prediction.high:,})"
+
+
+def term(subject: Term) -> str:
+    knob = subject.knobs[0]
+    return {
+        Kind.SHARE: f"{knob}: weight of {subject.option}",
+        Kind.CONCENTRATION: f"{knob}: weight on few options",
+        Kind.OVERLAP: f"{' and '.join(subject.knobs)}: weight on the same options",
+        Kind.OPTION: f"{knob} = {subject.option}",
+    }.get(subject.kind, knob)
+
+
+def template(values: Template) -> dict[str, str]:
+    """Each knob's value on one line."""
+    return {
+        knob: " ".join(f"{option}={weight}" for option, weight in value.items())
+        if isinstance(value, dict)
+        else str(value)
+        for knob, value in values.items()
+    }
+
+
+def quoted(text: str) -> str:
+    """`text` as a string that YAML reads back unchanged."""
+    return json.dumps(text, ensure_ascii=not text.isprintable())
+
+
+def replay_command(record: CampaignRecord, number: int) -> str:
+    return shlex.join(["cdgtool", "campaign", "replay", str(record.folder), str(number)])
+
+
+def factor(ratio: float) -> str:
+    """Beyond a thousand the data cannot tell one factor from another."""
+    return "over x1,000" if ratio > 1000 else f"x{float(f'{ratio:.2g}'):g}"
