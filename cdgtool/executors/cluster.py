@@ -1,0 +1,184 @@
+"""Reaching a Dask scheduler, or starting one with its workers and keeping them alive."""
+
+from __future__ import annotations
+
+import logging
+import math
+import os
+import shlex
+import shutil
+import threading
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+from distributed import Client, LocalCluster, Security, SpecCluster
+
+from cdgtool.config.settings import DaskSettings, Settings
+from cdgtool.errors import SimulatorError
+from coverage_models.errors import InputError
+
+CONNECT_SECONDS = 10.0
+TEND_SECONDS = 5.0
+NO_WORKER_SECONDS = 60.0  # before the first notice that nothing can run
+WORKER_LOGS = "workers"
+PRIVATE_HTTP = "127.0.0.1:0"  # Dask serves HTTP even with no dashboard, and by default on every interface
+JOBQUEUE_CLASSES = {"slurm": "SLURMCluster", "lsf": "LSFCluster", "sge": "SGECluster", "pbs": "PBSCluster"}
+
+
+class Farm:
+    """A client, and the cluster behind it if the campaign started one."""
+
+    def __init__(self, settings: Settings, dask: DaskSettings, folder: Path) -> None:
+        _quieten()
+        self._dask, self._folder = dask, folder
+        self._closed = threading.Event()
+        self._cluster: SpecCluster | None = None
+        security = _security(settings, dask)
+        with ExitStack() as stack:
+            if dask.cluster:
+                self._cluster, self._workers = _start(settings, dask, folder, security)
+                stack.callback(_close, self._cluster)
+                self._fill(self._cluster)
+            self.address = self._cluster.scheduler_address if self._cluster else str(dask.address)
+            self.client = _connect(self.address, security)
+            stack.callback(_close, self.client)
+            self._opened = stack.pop_all()
+        threading.Thread(target=self._tend, name="farm", daemon=True).start()
+
+    def close(self) -> None:
+        self._closed.set()
+        self._opened.close()
+
+    def _fill(self, cluster: SpecCluster) -> None:
+        """Submit a job for each missing worker."""
+
+        async def scale() -> None:
+            cluster.scale(self._workers)
+            await cluster
+
+        try:
+            cluster.sync(scale)
+        except (OSError, RuntimeError, ValueError) as error:
+            raise SimulatorError(f"cannot start {self._dask.cluster} workers: {str(error).strip()}") from None
+
+    def _tend(self) -> None:
+        """Replace workers that were pre-empted or ran out of wall time, and say so when there are none."""
+        last_seen, patience = time.monotonic(), NO_WORKER_SECONDS
+        while not self._closed.wait(TEND_SECONDS):
+            problem = ""
+            try:
+                if self._cluster:
+                    self._fill(self._cluster)
+            except SimulatorError as error:
+                problem = str(error)
+            with suppress(Exception):  # a lost scheduler is reported by the simulations that wait for it
+                if self.client.nthreads():
+                    last_seen, patience = time.monotonic(), NO_WORKER_SECONDS
+            if time.monotonic() - last_seen > patience:
+                patience *= 4
+                notice = f"the Dask scheduler at {self.address} has no worker; still waiting. {problem or self._hint()}"
+                logging.getLogger("cdgtool").warning(notice)
+
+    def _hint(self) -> str:
+        if self._dask.cluster not in JOBQUEUE_CLASSES:
+            return f"Start one with `dask worker {self.address}`."
+        return (
+            f"The jobs may be queued; their logs go to {self._folder / WORKER_LOGS}. "
+            "Workers on other machines need run.dask.host set to an address that they can reach."
+        )
+
+
+def _quieten() -> None:
+    """Dask logs each lost worker with a traceback. What matters reaches the user as an outcome or an error."""
+    for name in ("distributed", "dask_jobqueue", "tornado.application", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+
+
+def _security(settings: Settings, dask: DaskSettings) -> Security | None:
+    if not dask.tls:
+        return None
+    options = dict(dask.tls)
+    for key, value in dask.tls.items():
+        if key.endswith(("_file", "_cert", "_key")) and isinstance(value, str) and "\n" not in value:
+            path = settings.root / os.path.expanduser(value)
+            if not path.is_file():
+                raise InputError(f"run.dask.tls.{key}: there is no file {path}", "correct the path", settings.file)
+            options[key] = str(path)
+    try:
+        security = Security(**options)
+        security.get_connection_args("client")
+    except (TypeError, ValueError, OSError) as error:
+        fix = "give PEM files under distributed.Security's names, such as tls_ca_file, tls_client_cert, tls_client_key"
+        raise InputError(f"run.dask.tls: {error}", fix, settings.file) from None
+    return security
+
+
+def _start(settings: Settings, dask: DaskSettings, folder: Path, security: Security | None) -> tuple[SpecCluster, int]:
+    """A cluster with no worker yet, and how many give `jobs` slots."""
+    try:
+        if dask.cluster == "local":
+            return _start_local(dask, settings.run.jobs, security)
+        return _start_jobqueue(dask, settings.run.jobs, security, folder)
+    except (TypeError, ValueError, OSError, RuntimeError) as error:
+        raise InputError(
+            f"run.dask: cannot start a {dask.cluster} cluster: {error.__cause__ or error}",
+            "check run.dask.host, and run.dask.options against the arguments of Dask's cluster class",
+            settings.file,
+        ) from None
+
+
+def _start_local(dask: DaskSettings, jobs: int, security: Security | None) -> tuple[SpecCluster, int]:
+    workers = dask.options.get("n_workers") or min(jobs, os.cpu_count() or 1)
+    options: dict[str, Any] = {
+        "host": dask.host,
+        "threads_per_worker": math.ceil(jobs / workers),
+        "memory_limit": 0,
+        "dashboard_address": PRIVATE_HTTP,
+        "scheduler_kwargs": {"dashboard": "dashboard_address" in dask.options},
+        "security": security,
+        "silence_logs": logging.CRITICAL + 1,
+    }
+    return LocalCluster(**{**options, **dask.options, "n_workers": workers}), workers
+
+
+def _start_jobqueue(dask: DaskSettings, jobs: int, security: Security | None, folder: Path) -> tuple[SpecCluster, int]:
+    import dask_jobqueue
+
+    kind = getattr(dask_jobqueue, JOBQUEUE_CLASSES[str(dask.cluster)])
+    submit = shlex.split(kind.job_cls.submit_command)[0]
+    if not shutil.which(submit):
+        raise SimulatorError(f"cannot start {dask.cluster} workers: {submit} is not on the PATH of this machine")
+    # One process a job: Dask replaces a lost job only then, and the simulators are processes of their own anyway.
+    options: dict[str, Any] = {"cores": 1, "processes": 1, "job_name": "cdgtool", "security": security}
+    if not any(map(str.isspace, str(folder))):  # job headers take no quotes
+        options["log_directory"] = str(folder / WORKER_LOGS)
+    options |= dask.options
+    scheduler = {"dashboard_address": PRIVATE_HTTP, "port": 0, **options.get("scheduler_options", {})}
+    if "interface" not in options and "interface" not in scheduler:
+        scheduler.setdefault("host", dask.host)
+    options["scheduler_options"] = scheduler
+    options["worker_extra_args"] = [
+        "--no-dashboard",
+        "--dashboard-address",
+        PRIVATE_HTTP,
+        *options.get("worker_extra_args", []),
+    ]
+    workers = options.pop("n_workers", None) or math.ceil(jobs / max(1, options["cores"] // options["processes"]))
+    return kind(**options), workers
+
+
+def _connect(address: str, security: Security | None) -> Client:
+    try:
+        return Client(address, security=security, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError, TypeError) as error:
+        raise SimulatorError(
+            f"cannot reach the Dask scheduler at {address}: {error.__cause__ or error}\n"
+            "  fix: check that `dask scheduler` runs there; with TLS, check run.dask.tls and use a tls:// address"
+        ) from None
+
+
+def _close(resource: Client | SpecCluster) -> None:
+    with suppress(Exception):  # the other end may be gone already, and all results are in
+        resource.close()
