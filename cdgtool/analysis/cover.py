@@ -110,7 +110,7 @@ def _pruned(problem: Problem, rows: list[int]) -> list[int]:
     """Without the rows that the others make needless, the dearest first."""
     need = problem.shortfall(rows)
     kept = []
-    for row in sorted(reversed(rows), key=lambda row: -problem.costs[row]):
+    for row in sorted(rows, key=lambda row: problem.costs[row])[::-1]:
         without = need + problem.supply(row)
         if (without > 0).any():
             kept.append(row)

@@ -13,9 +13,10 @@ from cdgtool.store.record import CampaignRecord
 
 UNGROUPED = "(other)"
 _ENOUGH = 4
-_DEEPEST = 8
-# Dots and slashes part a hierarchy. Flat names, such as fifo_full or depth[3], are parted by whatever they have.
-_SEPARATORS = (r"./", r"./:_\-\[ ")
+_TOO_MANY = 16
+# A part starts at a dot or a slash, but not in brackets or a file's name (cpu.v:12), and at a file's line number.
+_LEVEL = re.compile(r"[./:]?(?:[^./(\[:]+|\([^()]*\)|\[[^\[\]]*\]|[(\[]|\.(?=[a-z]{1,3}:\d)|:(?!\d)|(?<=\d):)*")
+_WORD = re.compile(r"[\W_]*[^\W_]+")
 
 
 @dataclass(frozen=True)
@@ -37,17 +38,25 @@ def groups(record: CampaignRecord) -> list[Group]:
 
 def group_labels(names: Sequence[str]) -> list[str]:
     """Each name's leading parts: as few as give several groups, and never so many that groups are single events."""
-    best = [UNGROUPED] * len(names)
-    for separators in _SEPARATORS:
-        for depth in range(_DEEPEST):
-            head = re.compile(rf"(?:[{separators}]*[^{separators}]+(?=[{separators}])){{1,{depth + 1}}}")
-            labels = [found[0] if (found := head.match(name)) else UNGROUPED for name in names]
-            count = len(set(labels))
-            if count > max(_ENOUGH, len(names) // 2) or (depth and labels == best):
-                break
-            best = labels
-            if count >= _ENOUGH:
-                return best
-        if set(best) != {UNGROUPED}:
+    labels = _leading_parts([levels(name) for name in names])
+    if set(labels) == {UNGROUPED}:  # flat names, such as fifo_full or depth[3]
+        labels = _leading_parts([_WORD.findall(name) for name in names])
+    return labels
+
+
+def levels(name: str) -> list[str]:
+    """The parts of a hierarchical name, each with the separator before it."""
+    return _LEVEL.findall(name)[:-1]
+
+
+def _leading_parts(names: list[list[str]]) -> list[str]:
+    best, count = [UNGROUPED] * len(names), 1
+    for depth in range(1, max(map(len, names), default=0)):
+        labels = ["".join(parts[: min(depth, len(parts) - 1)]) or UNGROUPED for parts in names]
+        finer = len(set(labels))
+        if finer > max(_ENOUGH, len(names) // 2) or (count > 1 and finer > _TOO_MANY * count):
+            break
+        best, count = labels, finer
+        if count >= _ENOUGH:
             break
     return best

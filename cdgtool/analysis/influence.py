@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from cdgtool.analysis.groups import group_labels
 from cdgtool.analysis.summary import Indices, passing_rows, sampled
 from cdgtool.analysis.terms import Kind, Term, Terms
 from cdgtool.simulators.base import Status
@@ -21,7 +22,7 @@ from cdgtool.store.record import CampaignRecord
 Singles = NDArray[np.float32]
 
 SIGNIFICANCE = 0.01  # for each knob, over all its terms and all events
-_FEWEST_HITS = 8
+_FEWEST_HITS = 5
 _MOST_ROWS = 4000
 _MOST_PRODUCTS = 8e9  # rows by inputs by events
 
@@ -80,17 +81,20 @@ def influence(record: CampaignRecord) -> Influence | None:
             row, column = np.unravel_index(size.argmax(), size.shape)
             trend = 0 if curved[own[row]] else int(np.sign(scores[own[row], column]))
             strongest = int(events[column]), owners[own[row]], trend
-        moves_totals = knob.name in failing or bool((np.abs(totals[own]) > _threshold(10 * totals[own].size)).any())
+        moves_totals = knob.name in failing or bool((np.abs(totals[own]) > _threshold(totals[own].size)).any())
         found.append(KnobInfluence(knob.name, len(own) > 0, moved, moves_totals, strongest))
     return Influence(tuple(sorted(found, key=lambda knob: (-knob.events, not knob.visible))), len(rows), len(events))
 
 
 def _totals(record: CampaignRecord, rows: Indices, events: Indices) -> NDArray:
-    """Sums over many events, in which effects too weak to show in any one add up: all hits, and leading components."""
+    """Sums in which effects too weak to show in any one event add up: of all hits, by group, and by co-occurrence."""
     flags = record.flags.block(rows, events).astype(np.float32)
     flags = (flags - flags.mean(axis=0)) / (flags.std(axis=0) + 0.05)
-    components = flags @ np.linalg.eigh(flags.T @ flags)[1][:, -8:]
-    return np.column_stack([np.bitwise_count(record.flags.packed[rows]).sum(axis=1), components])
+    labels = np.array(group_labels([record.names[event] for event in events.tolist()]))
+    members = labels[:, None] == np.unique(labels)
+    components = np.linalg.eigh(flags.T @ flags)[1][:, -8:]
+    everything = np.bitwise_count(record.flags.packed[rows]).sum(axis=1)
+    return np.column_stack([everything, flags @ members.astype(np.float32), flags @ components])
 
 
 def _failing_knobs(terms: Terms, record: CampaignRecord, rng: np.random.Generator) -> set[str]:

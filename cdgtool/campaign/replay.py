@@ -23,9 +23,9 @@ from cdgtool.config.settings import Settings
 from cdgtool.errors import SimulatorError
 from cdgtool.executors.factory import make_executor
 from cdgtool.report import replay as printing
+from cdgtool.report.counts import counted
 from cdgtool.report.escape import terminal_text
 from cdgtool.report.exports.reading import SavedExport, read_export
-from cdgtool.report.wording import counted
 from cdgtool.simulators.base import Job, Outcome, Status
 from cdgtool.simulators.factory import make_simulator
 from cdgtool.store.record import CampaignRecord, Simulation

@@ -46,7 +46,7 @@ def command_of(settings: Settings, template: Template, seed: int | None) -> str:
 def script_lines(settings: Settings, template: Template, seed: int | None) -> list[str]:
     """As `command_of`, for a script that has set `CDG_RUN_DIR` and `CDG_ROOT`."""
     call = _call(replace(settings, root=Path(_ROOT)), template, seed)
-    return [*_setup(call), f"simulate {shlex.quote(_expanded(call.command))}"]
+    return [*_setup(call), f"simulate <<'END_OF_COMMAND'\n{_expanded(call.command)}\nEND_OF_COMMAND"]
 
 
 def script_build(settings: Settings) -> str | None:

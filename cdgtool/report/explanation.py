@@ -10,9 +10,10 @@ from cdgtool.analysis.explain import Estimate, HitExplanation, HoleExplanation, 
 from cdgtool.analysis.terms import Kind
 from cdgtool.report import wording
 from cdgtool.report.commands import bare_command, command_of
+from cdgtool.report.counts import counted
 from cdgtool.report.json_report import event_fields, readable_json
 from cdgtool.report.screen import Screen
-from cdgtool.report.wording import counted, probability, span
+from cdgtool.report.wording import probability, span
 from cdgtool.store.record import CampaignRecord, Simulation
 from cdgtool.templates.knobs import Choice, Template, Weights
 from cdgtool.templates.space import Space
@@ -125,7 +126,7 @@ def _print_hit(screen: Screen, record: CampaignRecord, hit: HitExplanation) -> N
     elif not few:
         none = "None: every simulation hit it."
     else:
-        none = "None stands out from chance" + (f"; {few} runs to learn from are few." if 1 < few < 20 else ".")
+        none = "None stands out from chance" + (f"; {few} cases are few to learn from." if 1 < few < 20 else ".")
     _print_effects(screen, record, "Knobs that matter", hit.effects, none)
     _print_template(screen, f"Best template (simulation {hit.example.number})", "", hit.example.template)
     _print_commands(screen, record, "Command that hits it", hit.example)

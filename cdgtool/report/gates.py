@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from cdgtool.analysis.summary import totals
 from cdgtool.errors import GateMissed
-from cdgtool.report import wording
+from cdgtool.report.counts import counted, percent
 from cdgtool.simulators.base import Status
 from cdgtool.store.record import CampaignRecord
 
@@ -14,9 +14,9 @@ def check_gates(record: CampaignRecord, fail_under: float | None = None, fail_on
     total = totals(record)
     missed = []
     if fail_under is not None and not total.percent >= fail_under:
-        reached = wording.percent(total.covered, total.targets)
+        reached = percent(total.covered, total.targets)
         missed.append(f"coverage is {reached} ({total.covered:,} of {total.targets:,} targets), under {fail_under:g}%")
     if fail_on_failures and (failures := total.outcomes[Status.FAILED]):
-        missed.append(f"the design failed in {wording.counted(failures, 'simulation')}")
+        missed.append(f"the design failed in {counted(failures, 'simulation')}")
     if missed:
         raise GateMissed("\n".join(f"gate missed: {reason}" for reason in missed))

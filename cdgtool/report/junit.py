@@ -11,6 +11,7 @@ from cdgtool.analysis.failures import buckets
 from cdgtool.analysis.groups import group_labels
 from cdgtool.analysis.summary import totals
 from cdgtool.report import wording
+from cdgtool.report.counts import counted
 from cdgtool.report.escape import terminal_text
 from cdgtool.simulators.base import Status
 from cdgtool.store.record import CampaignRecord
@@ -40,9 +41,7 @@ def _coverage(suite: ElementTree.Element, record: CampaignRecord) -> None:
             for event in events:
                 case = _case(suite, label, record.names[event])
                 if holes[event]:
-                    _problem(
-                        case, "failure", "hole", f"not covered: {wording.counted(record.tally.hits[event], 'hit')}"
-                    )
+                    _problem(case, "failure", "hole", f"not covered: {counted(record.tally.hits[event], 'hit')}")
             continue
         case = _case(suite, "coverage", label)
         if left := [record.names[event] for event in events if holes[event]]:
@@ -59,7 +58,7 @@ def _simulations(suite: ElementTree.Element, record: CampaignRecord) -> None:
         case = _case(suite, f"simulations.{bucket.status.value}", bucket.signature or kind)
         case.set("time", f"{sum(simulation.seconds for simulation in bucket.simulations):.3f}")
         details = [
-            f"{wording.counted(len(bucket.simulations), 'simulation')}; reproduce the quickest with:",
+            f"{counted(len(bucket.simulations), 'simulation')}; reproduce the quickest with:",
             wording.replay_command(record, quickest.number),
             "",
             *quickest.log_tail.splitlines(),

@@ -8,8 +8,8 @@ from cdgtool.analysis.comparison import Replay, SuiteReplay
 from cdgtool.config.settings import CommandSettings
 from cdgtool.report import wording
 from cdgtool.report.commands import bare_command
+from cdgtool.report.counts import counted, percent
 from cdgtool.report.screen import Screen
-from cdgtool.report.wording import counted
 from cdgtool.simulators.base import Status
 from cdgtool.simulators.invocation import build_command
 from cdgtool.store.record import CampaignRecord
@@ -69,8 +69,8 @@ def print_suite_replay(record: CampaignRecord, replay: SuiteReplay, expected: in
     _print_some(screen, "  ", failures)
     share = f"{reached:,} of the {replay.covered:,} that the campaign covered"
     if expected is not None:
-        screen.line(("Observed on fresh seeds: ", "bold"), f"{share} ({wording.percent(reached, replay.covered)})")
-        screen.line(("Predicted: ", "bold"), f"{expected:,} ({wording.percent(expected, replay.covered)})")
+        screen.line(("Observed on fresh seeds: ", "bold"), f"{share} ({percent(reached, replay.covered)})")
+        screen.line(("Predicted: ", "bold"), f"{expected:,} ({percent(expected, replay.covered)})")
     else:
         screen.line(("Coverage differs: ", "red") if replay.missing else ("Coverage matches: ", "green"), share)
         _print_some(screen, "  lost  ", [record.names[event] for event in replay.missing])

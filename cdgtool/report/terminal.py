@@ -14,8 +14,8 @@ from cdgtool.analysis.groups import Group, groups
 from cdgtool.analysis.holes import grouped_holes
 from cdgtool.analysis.influence import influence
 from cdgtool.report import wording
+from cdgtool.report.counts import counted, percent
 from cdgtool.report.screen import Part, Screen, fitted
-from cdgtool.report.wording import counted
 from cdgtool.simulators.base import Status
 from cdgtool.store.record import CampaignRecord
 
@@ -41,7 +41,7 @@ def _headline(screen: Screen, record: CampaignRecord, total: summary.Totals) -> 
     screen.line(
         (f"{record.settings.name}: ", "bold"),
         (f"{total.covered:,} of {counted(total.targets, 'target')} covered", "bold yellow" if holes else "bold green"),
-        f" ({wording.percent(total.covered, total.targets)}), {counted(holes, 'hole')}; {wording.status(record)}",
+        f" ({percent(total.covered, total.targets)}), {counted(holes, 'hole')}; {wording.status(record)}",
     )
     screen.line(
         f"{counted(total.simulations, 'simulation')} (",
@@ -77,7 +77,7 @@ def _group_lines(found: list[Group], width: int, unicode: bool) -> list[list[Par
                 f"  {fitted(group.name, name_width)} ",
                 (("━" if unicode else "#") * full, "green"),
                 (("╌" if unicode else ".") * (bar_width - full), "red"),
-                f" {count:>{count_width}} {wording.percent(group.covered, group.targets):>6}",
+                f" {count:>{count_width}} {percent(group.covered, group.targets):>6}",
             ]
         )
     return lines
@@ -123,7 +123,10 @@ def _holes(screen: Screen, record: CampaignRecord, rows: int) -> None:
     singles = others[: rows - len(patterns)]
     screen.heading(f"Holes left: {holes:,}", "each line can be pasted under coverage.exclude")
     for group in patterns:
-        screen.line(f"  - {wording.quoted(group.pattern)}", (f"  # {counted(group.holes, 'hole')}", "yellow"))
+        item, size = f"  - {wording.quoted(group.pattern)}", counted(group.holes, "hole")
+        described = f"  # {group.description}: {size}"
+        fits = group.description != group.pattern and len(item + described) <= screen.width
+        screen.line(item, (described if fits else f"  # {size}", "yellow"))
     for name in singles:
         screen.line(f"  - {wording.quoted(name)}")
     if more := len(others) - len(singles):
@@ -152,7 +155,7 @@ def _notes(screen: Screen, record: CampaignRecord) -> None:
     if len(stray := summary.excluded_but_hit(record)):
         notes.append(("Excluded, but hit", _first_few([record.names[event] for event in stray], screen.width - 30)))
     if (knobs := influence(record)) and knobs.idle:
-        notes.append(("Knobs with no visible effect", _first_few(knobs.idle, screen.width - 42)))
+        notes.append(("Knobs with no visible effect so far", _first_few(knobs.idle, screen.width - 50)))
     notes += [("Notice", notice) for notice in record.notices[:_NOTICES]]
     if record.notices[_NOTICES:]:
         notes.append(("Notice", f"{len(record.notices) - _NOTICES:,} more: see --format html or json"))

@@ -9,6 +9,7 @@ import shlex
 from cdgtool.analysis.forecast import Forecast
 from cdgtool.analysis.summary import Totals
 from cdgtool.analysis.terms import Kind, Term
+from cdgtool.report.counts import counted
 from cdgtool.simulators.base import Status
 from cdgtool.store.record import CampaignRecord
 from cdgtool.templates.knobs import Template
@@ -20,15 +21,6 @@ OUTCOMES = {
     Status.LOST: "lost to the infrastructure",
     Status.BROKEN: "could not run, or left no coverage",
 }
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def percent(part: int, whole: int) -> str:
-    """Rounded down, so that 100% means that nothing is left."""
-    return f"{1000 * part // whole / 10:.1f}%" if whole else "0.0%"
 
 
 def probability(value: float) -> str:
@@ -57,8 +49,11 @@ def outcomes(totals: Totals) -> str:
 
 
 def status(record: CampaignRecord) -> str:
-    plain = {"budget": "budget spent", "plateau": "stopped on a plateau", "running": "still running"}
-    return record.stop_reason or plain.get(record.status, record.status)
+    if record.status == "running":
+        return "still running"
+    if record.status == "interrupted" and record.stop_reason:
+        return f"interrupted: {record.stop_reason}"
+    return record.stop_reason or record.status
 
 
 def goal(record: CampaignRecord) -> str:
@@ -71,18 +66,25 @@ def goal(record: CampaignRecord) -> str:
 def forecast(prediction: Forecast) -> str:
     more = f"{prediction.simulations:,} more simulations"
     if not prediction.high:
-        return f"{more} would probably cover nothing new"
-    return f"{more} would cover about {prediction.expected:,} more ({prediction.low:,} to {prediction.high:,})"
+        return f"{more} would probably close no hole"
+    if not prediction.expected:
+        return f"{more} would probably close no hole, and at most about {prediction.high:,}"
+    return (
+        f"{more} would close about {counted(prediction.expected, 'hole')} ({prediction.low:,} to {prediction.high:,})"
+    )
 
 
-def term(subject: Term) -> str:
-    knob = subject.knobs[0]
-    return {
-        Kind.SHARE: f"{knob}: weight of {subject.option}",
-        Kind.CONCENTRATION: f"{knob}: weight on few options",
-        Kind.OVERLAP: f"{' and '.join(subject.knobs)}: weight on the same options",
-        Kind.OPTION: f"{knob} = {subject.option}",
-    }.get(subject.kind, knob)
+def trend(term: Term, sign: int) -> str:
+    """A knob's effect on an event, to be followed by the event's name."""
+    cause = {
+        Kind.SHARE: f"more weight on {term.option}",
+        Kind.CONCENTRATION: "weight on fewer options",
+        Kind.OVERLAP: f"the same options for {' and '.join(term.knobs)}",
+        Kind.OPTION: f"choosing {term.option}",
+        Kind.FLAG: "setting it",
+        Kind.POSITION: "a higher value" if sign else "its value",
+    }[term.kind]
+    return f"{cause}: {('a peak or a dip in the hits of', 'more hits of', 'fewer hits of')[sign]}"
 
 
 def template(values: Template) -> dict[str, str]:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from cdgtool.analysis.regression import Regression
 from cdgtool.analysis.seed_free import SeedFreeSuite
 from cdgtool.report import wording
+from cdgtool.report.counts import counted, percent
 from cdgtool.report.escape import terminal_text
-from cdgtool.report.wording import counted
 from cdgtool.store.record import CampaignRecord
 
 Suite = Regression | SeedFreeSuite
@@ -43,5 +43,5 @@ def _exact(suite: Regression, covered: str) -> list[str]:
 def _seed_free(suite: SeedFreeSuite, covered: str) -> list[str]:
     return [
         f"{counted(len(suite.tests), 'template')}, {counted(suite.runs, 'run')} in all, on any seeds.",
-        f"Prediction: about {suite.expected:,} of the {covered} ({wording.percent(suite.expected, suite.covered)}).",
+        f"Prediction: about {suite.expected:,} of the {covered} ({percent(suite.expected, suite.covered)}).",
     ]

@@ -1,0 +1,81 @@
+"""The HTML report: one file that fetches nothing."""
+
+from __future__ import annotations
+
+import math
+import shlex
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from cdgtool import __version__
+from cdgtool.analysis import summary
+from cdgtool.analysis.crosses import crosses
+from cdgtool.analysis.failures import buckets
+from cdgtool.analysis.forecast import Forecast, forecast
+from cdgtool.analysis.groups import groups
+from cdgtool.analysis.holes import grouped_holes
+from cdgtool.analysis.influence import influence
+from cdgtool.analysis.top_templates import top_templates
+from cdgtool.report import counts, wording
+from cdgtool.report.commands import bare_command
+from cdgtool.report.escape import terminal_text
+from cdgtool.report.templating import template_named
+from cdgtool.store.record import CampaignRecord
+from cdgtool.templates.knobs import default_template
+
+_MOST = {"groups": 500, "patterns": 50, "holes": 100, "buckets": 100, "crosses": 200, "templates": 8, "excluded": 100}
+_CURVE_POINTS = 600
+_STATES = ("hole", "covered", "not a target", "excluded")
+
+
+def html_report(record: CampaignRecord) -> str:
+    prediction, total = forecast(record), summary.totals(record)
+    return template_named("report.html.j2").render(
+        record=record,
+        version=__version__,
+        total=total,
+        prediction=prediction,
+        groups=groups(record),
+        holes=grouped_holes(record, _MOST["patterns"]),
+        stray=summary.excluded_but_hit(record).tolist(),
+        buckets=buckets(record),
+        influence=influence(record),
+        defaults=default_template(record.settings.knobs),
+        templates=top_templates(record, _MOST["templates"]),
+        simulated=sum(simulation.seconds for simulation in record.simulations),
+        data=_script_data(record, total, prediction),
+        most=_MOST,
+        wording=wording,
+        counted=counts.counted,
+        percent=counts.percent,
+        text=terminal_text,
+        bare_command=bare_command,
+    )
+
+
+def _script_data(record: CampaignRecord, total: summary.Totals, prediction: Forecast | None) -> dict[str, Any]:
+    """Events go in columns, which keeps the file small and its parsing quick."""
+    curve = summary.closure_curve(record)
+    spent = np.unique(np.linspace(0, len(curve) - 1, _CURVE_POINTS).round().astype(int))
+    states = np.select([record.holes, record.target, ~record.excluded], [0, 1, 2], 3)
+    found = crosses(record.names, np.flatnonzero(~record.excluded).tolist())
+    found.sort(key=lambda cross: not record.target[cross.events].any())
+    return {
+        "folder": shlex.quote(str(record.folder)),
+        "targets": total.targets,
+        "passing": total.passing,
+        "curve": [spent.tolist(), curve[spent].tolist()],
+        "forecast": prediction and asdict(prediction),
+        "stateNames": _STATES,
+        "names": record.names,
+        "states": states.tolist(),
+        "hits": record.tally.hits.tolist(),
+        "first": record.tally.first_hit.tolist(),
+        "proven": {event: math.floor(1000 * claim.lower_bound) / 1000 for event, claim in record.claims.items()},
+        "crosses": [
+            {"name": cross.name, "events": cross.events, "attributes": [vars(each) for each in cross.attributes]}
+            for cross in found[: _MOST["crosses"]]
+        ],
+    }
