@@ -9,12 +9,14 @@ import re
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TextIO
+from typing import IO, Any, TextIO
 
 from coverage_models.errors import InputError
 from coverage_models.limits import MAX_FILE_BYTES, MAX_LINE_CHARACTERS
 
 FilePath = str | os.PathLike[str]
+
+_BLOCK = 1 << 20
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -71,12 +73,30 @@ def read_lines(path: FilePath, *, strict: bool = True) -> Iterator[str]:
     with open_text(path, strict=strict) as stream:
         for number, line in enumerate(iter(lambda: stream.readline(MAX_LINE_CHARACTERS + 1), ""), 1):
             if len(line) > MAX_LINE_CHARACTERS:
-                raise line_too_long(path, number)
+                raise _line_too_long(path, number)
             # Files joined with `cat` keep their byte-order marks.
             yield line.strip("\ufeff\x1a")
 
 
-def line_too_long(path: FilePath, line: int | None) -> InputError:
+def read_blocks(path: FilePath, *, strict: bool = True) -> Iterator[bytes]:
+    """The file as UTF-8, in runs of whole lines that each end in a newline."""
+    with open_text(path, strict=strict) as stream:
+        # Tools write ASCII with Unix line endings, which needs no decoding.
+        raw = stream.buffer
+        plain = stream.encoding == "utf-8" and isinstance(raw, io.BufferedReader) and b"\r" not in raw.peek()
+        source: IO[Any] = raw if plain else stream
+        while start := source.read(_BLOCK):
+            rest = source.readline(MAX_LINE_CHARACTERS)
+            if len(rest) == MAX_LINE_CHARACTERS:
+                raise _line_too_long(path, None)
+            block = start + rest
+            if isinstance(block, bytes) and not (block.isascii() and b"\r" not in block):
+                block = block.decode("utf-8", stream.errors or "strict").replace("\r\n", "\n").replace("\r", "\n")
+            data = block.encode() if isinstance(block, str) else block
+            yield data if data.endswith(b"\n") else data + b"\n"
+
+
+def _line_too_long(path: FilePath, line: int | None) -> InputError:
     cause = f"a line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
     return InputError(cause, "check that this is the right file", path, line)
 

@@ -7,65 +7,80 @@ the same each time, and whose names need working out only once.
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from coverage_models.limits import MAX_LINE_CHARACTERS
 from coverage_models.readers.bins import MAX_COUNT, check_events
-from coverage_models.text import FilePath, line_too_long, open_text
+from coverage_models.text import FilePath, read_blocks
 
 NO_COUNT = -1
-_BLOCK = 1 << 18
 _EXACT_DIGITS = len(str(MAX_COUNT - 1))
+_MOST_DIGITS = 24
 
 
-def blocks(path: FilePath, *, strict: bool) -> Iterator[str]:
-    """A file's text in runs of whole lines, each of which ends in a newline."""
-    with open_text(path, strict=strict) as stream:
-        while block := stream.read(_BLOCK):
-            rest = stream.readline(MAX_LINE_CHARACTERS)
-            if len(rest) == MAX_LINE_CHARACTERS:
-                raise line_too_long(path, None)
-            block += rest
-            yield block if block.endswith("\n") else f"{block}\n"
+class Block(NamedTuple):
+    """Whole lines of UTF-8."""
+
+    data: bytes
+    ends: NDArray[np.intp]  # where each line's newline is
+    digits: NDArray[np.intp]  # how many come just before it
+    counts: NDArray[np.int64]  # their value, or NO_COUNT
 
 
-def scan(path: FilePath, *, strict: bool) -> tuple[bytes, NDArray[np.int64]]:
-    """A digest of the file without its counts, and the count of each line, or `NO_COUNT`."""
-    digest = hashlib.sha1(usedforsecurity=False)
-    counts, counted = [np.zeros(0, np.int64)], 0
-    for block in blocks(path, strict=strict):
-        rest, numbers = _take_counts(np.frombuffer(block.encode(), np.uint8))
-        digest.update(rest.data)
-        counts.append(numbers)
-        counted += int(np.count_nonzero(numbers != NO_COUNT))
+def counted_blocks(path: FilePath, *, strict: bool) -> Iterator[Block]:
+    counted = 0
+    for data in read_blocks(path, strict=strict):
+        block = _read_counts(data)
+        counted += int(np.count_nonzero(block.digits))
         check_events(counted, path)
-    return digest.digest(), np.concatenate(counts)
+        yield block
 
 
-def _take_counts(text: NDArray[np.uint8]) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
-    """The text with each count turned into a single 0, and the counts, read from their last digits backwards."""
-    text = text.copy()
-    places = np.flatnonzero(text == ord("\n"))
-    counts = np.full(len(places), NO_COUNT, np.int64)
-    lines = np.arange(len(places))
-    keep = np.ones(len(text), np.bool_)
-    for power in range(24):
+def scan(blocks: Iterable[Block]) -> tuple[bytes, NDArray[np.int64]]:
+    """What identifies the text apart from its counts, and the count of each line."""
+    digest, last, counts = hashlib.sha1(usedforsecurity=False), b"", [np.zeros(0, np.int64)]
+    for block in blocks:
+        digest.update(last)
+        last = _without_counts(block)
+        counts.append(block.counts)
+    if len(counts) > 2:
+        digest.update(last)
+        last = digest.digest()
+    # A file of one block is its own key: comparing is quicker than hashing.
+    return last, np.concatenate(counts)
+
+
+def _read_counts(data: bytes) -> Block:
+    """Read every line's count at once, from the last digits backwards."""
+    text = np.frombuffer(data, np.uint8)
+    ends = np.flatnonzero(text == ord("\n"))
+    counts, widths = np.zeros(len(ends), np.int64), np.zeros(len(ends), np.intp)
+    lines, places = np.arange(len(ends)), ends
+    for power in range(_MOST_DIGITS):
         places = places - 1  # before the first line this wraps round to the last newline, which is no digit
-        digits = text[places] - ord("0")
-        more = digits < 10
-        lines, places, digits = lines[more], places[more], digits[more].astype(np.int64)
-        if not len(lines):
+        digits = text.take(places) - ord("0")
+        more = np.flatnonzero(digits < 10)
+        if not len(more):
             break
-        if power == 0:
-            counts[lines] = digits
-            text[places] = ord("0")
-            continue
-        keep[places] = False
+        lines, places, values = lines.take(more), places.take(more), digits.take(more).astype(np.int64)
+        widths[lines] = power + 1
         if power < _EXACT_DIGITS:
-            counts[lines] += digits * 10**power
+            counts[lines] += values * 10**power
         else:
-            counts[lines[digits > 0]] = MAX_COUNT
-    return text[keep], counts
+            counts[lines[values > 0]] = MAX_COUNT
+    counts[widths == 0] = NO_COUNT
+    return Block(data, ends, widths, counts)
+
+
+def _without_counts(block: Block) -> bytes:
+    """The text with each count and its newline made one byte that UTF-8 never has."""
+    text = np.frombuffer(block.data, np.uint8)
+    keep = np.ones(len(text), np.bool_)
+    taken = np.cumsum(block.digits)
+    keep[np.repeat(block.ends - taken, block.digits) + np.arange(taken[-1])] = False
+    rest = text[keep]
+    rest[(block.ends - taken)[block.digits > 0]] = 0xFF
+    return rest.tobytes()

@@ -3,33 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from functools import cache
+from importlib import import_module
+from types import ModuleType
 
 from coverage_models.coverage import Coverage
 from coverage_models.errors import InputError
-from coverage_models.readers import cocotb_xml, cocotb_yaml, lcov, plain, questa, ucis, urg, verilator
 from coverage_models.readers.bins import excerpt
-from coverage_models.readers.counted_lines import blocks
-from coverage_models.readers.xml_stream import root_of
-from coverage_models.text import BinaryFileError, FilePath, open_text
+from coverage_models.text import BinaryFileError, FilePath, open_text, read_blocks
 
 HEAD_CHARACTERS = 8192
 
-Read = Callable[[FilePath], Coverage]
-
-# Formats with a fixed first line come first: the others are known by marks that an event's name could hold.
-_READERS: tuple[tuple[Callable[[str], bool], Read], ...] = (
-    (lambda head: head.startswith("event,count\n"), plain.read_csv),
-    (verilator.detect, verilator.read),
-    (plain.detect_json, plain.read_json),
-    (ucis.detect, ucis.read),
-    (cocotb_xml.detect, cocotb_xml.read),
-    (lcov.detect, lcov.read),
-    (urg.detect, urg.read),
-    (questa.detect, questa.read),
-    (cocotb_yaml.detect, cocotb_yaml.read),
-    (plain.detect_csv, plain.read_csv),
-)
+# Each has `detect(head)` and `read(path)`, and is imported only when those before it do not know a file. The formats
+# that are known by their first characters come first: the marks of the others could be part of an event's name.
+_READERS = ("verilator", "plain_json", "ucis", "cocotb_xml", "lcov", "urg", "questa", "cocotb_yaml", "plain_csv")
 _FORMATS = (
     "give Verilator .dat, LCOV, cocotb-coverage YAML or XML, UCIS XML, a Questa text report, urg's grpinfo.txt, "
     "CSV with the header event,count, or a JSON object of name to count"
@@ -45,23 +32,25 @@ def read_coverage(path: FilePath) -> Coverage:
     except BinaryFileError as error:
         return _ask_plugins(path, head, error)
     try:
-        return _reader(head, path)(path)
+        return _reader(_format(head, path)).read(path)
     except InputError as error:
         return _ask_plugins(path, head, error)
 
 
-def _reader(head: str, path: FilePath) -> Read:
-    for detect, read in _READERS:
-        if detect(head):
-            return read
-    # In a transcript, the report follows the whole of the simulation's output.
-    if (
-        len(head) >= HEAD_CHARACTERS - 1
-        and not root_of(head)[0]
-        and any(map(questa.detect, blocks(path, strict=False)))
-    ):
-        return questa.read
+def _format(head: str, path: FilePath) -> str:
+    if head.startswith("event,count\n"):
+        return "plain_csv"
+    if known := next((name for name in _READERS if _reader(name).detect(head)), None):
+        return known
+    # In a transcript, Questa's report follows the whole of the simulation's output.
+    if any(_reader("questa").detect(block.decode()) for block in read_blocks(path, strict=False)):
+        return "questa"
     raise _unknown(head, path)
+
+
+@cache
+def _reader(name: str) -> ModuleType:
+    return import_module(f"coverage_models.readers.{name}")
 
 
 def _ask_plugins(path: FilePath, head: str, refusal: InputError) -> Coverage:
@@ -76,6 +65,8 @@ def _ask_plugins(path: FilePath, head: str, refusal: InputError) -> Coverage:
 
 
 def _unknown(head: str, path: FilePath) -> InputError:
+    from coverage_models.readers.xml_stream import root_of
+
     if not head.strip():
         return InputError("the file is empty", "check that the tool finished, and wrote its coverage", path)
     root = root_of(head)[0]

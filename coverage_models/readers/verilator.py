@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import lru_cache
+from itertools import count
+from typing import NamedTuple
 from urllib.parse import unquote
 
 import numpy as np
@@ -14,36 +12,27 @@ from numpy.typing import NDArray
 
 from coverage_models.coverage import Coverage
 from coverage_models.readers.bins import Layout, Recent, damaged, excerpt, whole_number
-from coverage_models.readers.counted_lines import NO_COUNT, blocks, scan
+from coverage_models.readers.counted_lines import Block, counted_blocks, scan
 from coverage_models.readers.naming import distinct_endings, file_name
+from coverage_models.readers.verilator_arrays import ANONYMOUS, OWN_LIBRARY, usual_names
 from coverage_models.text import FilePath
 
 # Values hold unescaped quotes (32'sh1), so the keys end at the last one.
-_POINT = re.compile(r"[\s\ufeff]*C '(\x01.*)' +(\d+)([\s\x1a]*)", re.A)
-# Nearly every line of a large file is a code point with just these keys, in this order. The last group takes the rest.
-_LINE = re.compile(
-    r"C '\x01f\x02([^\x01]*+)\x01l\x02(\d++)\x01n\x02(\d++)(?:\x01t\x02[^\x01]*+)?+"
-    r"\x01page\x02v_(line|branch|expr|toggle)/[^\x01]*+\x01o\x02([^\x01]++)(?:\x01S\x02[^\x01]*+)?+"
-    r"\x01h\x02([^\x01'\n]++)' \d++\n|(.*)\n",
-    re.A,
-)
+_POINT = re.compile(r"[\s\ufeff]*C '(\x01.*)' +(\d+)[\s\x1a]*", re.A)
 # Keys that are part of every name, or say nothing of which point this is. Any other key is added to the name.
 _KNOWN_KEYS = {*"flntohSswP", "page", "bin", "bin_type", "cross", "Cb", "Fv", "Ff", "Ft", "Fg"}
 _NOT_GOALS = ("ignore", "illegal", "default")
-_OWN_LIBRARY = "verilated_std.sv"
 
 Keys = dict[str, str]
 
 
-@dataclass(frozen=True)
-class _Points:
+class _Points(NamedTuple):
     layout: Layout
     lines: NDArray[np.intp]  # where each row of the layout is in the file, from 0
-    padded: bool  # some line has spaces after its count, which hide it from `scan`
 
 
 _RECENT: Recent[bytes, _Points] = Recent()
-_file_name = lru_cache(maxsize=4096)(file_name)
+_READS = count()
 
 
 def detect(head: str) -> bool:
@@ -51,63 +40,54 @@ def detect(head: str) -> bool:
 
 
 def read(path: FilePath) -> Coverage:
-    digest, counts = scan(path, strict=False)
-    points = _RECENT.get(digest) or _RECENT.keep(digest, _read_points(path))
-    if points.padded:
-        counts = np.array([_count(line, path) for line in _lines(path)], np.int64)
-    if len(points.lines) and points.lines[-1] >= len(counts):
-        raise damaged("the file changed while it was read", path)
-    return points.layout.coverage(counts[points.lines], "verilator")
+    # A process that reads a single file would gain nothing by remembering it.
+    key, counts = scan(counted_blocks(path, strict=False)) if next(_READS) else (None, np.zeros(0, np.int64))
+    points = _RECENT.get(key) if key is not None else None
+    if points is None:
+        scanned = counts
+        points, counts = _read_points(path)
+        # They differ if spaces after a count hide it from the scan.
+        if key is not None and np.array_equal(scanned, counts):
+            _RECENT.keep(key, points)
+    return points.layout.coverage(counts.take(points.lines), "verilator")
 
 
-def _lines(path: FilePath) -> Iterator[str]:
-    for block in blocks(path, strict=False):
-        yield from block.split("\n")[:-1]
-
-
-def _count(line: str, path: FilePath) -> int:
-    point = _POINT.fullmatch(line)
-    return whole_number(point[2], "the count", path, None) if point else NO_COUNT
-
-
-def _read_points(path: FilePath) -> _Points:
+def _read_points(path: FilePath) -> tuple[_Points, NDArray[np.int64]]:
     names: list[str] = []  # by line; "" where the line is no goal
-    thresholds: dict[int, int] = {}
-    padded = False
-    for block in blocks(path, strict=False):
-        first = len(names)
-        for source, line, column, kind, comment, scope, other in _split(block):
-            if kind:
-                names.append(_code_name(kind, scope, source, f"{line}:{column}", comment))
-            elif point := _POINT.fullmatch(other):
-                keys = _keys(point[1], path, len(names) + 1)
-                if "s" in keys:
-                    thresholds[len(names)] = whole_number(keys["s"], "the threshold", path, len(names) + 1)
-                names.append(_name(keys))
-                padded = padded or bool(point[3])
-            elif other.strip(" \t\ufeff\x1a")[:1] in ("", "#"):
-                names.append("")
-            else:
-                raise damaged(f"this is not a whole coverage point: {excerpt(other)}", path, len(names) + 1)
-        if "%" in block:
-            names[first:] = [unquote(name, errors="backslashreplace") for name in names[first:]]
-    at_least = np.ones(len(names), np.int64)
-    at_least[list(thresholds)] = list(thresholds.values())
-    lines = np.flatnonzero(np.fromiter(map(bool, names), np.bool_, len(names)))
-    layout = Layout.of(list(filter(None, names)), at_least[lines], path)
+    counts = [np.zeros(0, np.int64)]
+    goals = [np.zeros(0, np.int64)]  # at_least by line; 0 where the line is no goal
+    for block in counted_blocks(path, strict=False):
+        own, others = usual_names(block)
+        at_least = np.ones(len(own), np.int64)
+        for index in others.tolist():
+            line = len(names) + index + 1
+            keys, block.counts[index] = _point(block, index, path, line)
+            own[index] = point_name(keys) if keys else ""
+            at_least[index] = max(whole_number(keys.get("s", "1"), "the threshold", path, line), 1) if own[index] else 0
+        names += [_unescaped(name) if "%" in name else name for name in own] if b"%" in block.data else own
+        counts.append(block.counts)
+        goals.append(at_least)
+    at_least = np.concatenate(goals)
+    lines = np.flatnonzero(at_least)
+    layout = Layout.of(tuple(filter(None, names)), at_least[lines], path)
     if layout.events is not None:
-        _tell_apart(names, path)
-        layout = Layout.of(list(filter(None, names)), at_least[lines], path)
-    return _Points(layout, lines, padded)
+        _tell_apart(names, lines[np.bincount(layout.events)[layout.events] > 1], path)
+        layout = Layout.of(tuple(filter(None, names)), at_least[lines], path)
+    return _Points(layout, lines), np.concatenate(counts)
 
 
-def _split(block: str) -> list[tuple[str, ...]]:
-    """The groups of `_LINE`, for each line."""
-    found = _LINE.findall(block)
-    if len(found) == block.count("\n"):
-        return found
-    # The quick pattern ran on from a line that breaks off into the next one.
-    return [("",) * 6 + (line,) for line in block.split("\n")[:-1]]
+def _point(block: Block, index: int, path: FilePath, line: int) -> tuple[Keys, int]:
+    """The keys and the count on one line of a block. A comment has no keys."""
+    text = block.data[block.ends[index - 1] + 1 if index else 0 : block.ends[index]].decode()
+    if point := _POINT.fullmatch(text):
+        return _keys(point[1], path, line), whole_number(point[2], "the count", path, line)
+    if text.strip(" \t\ufeff\x1a")[:1] not in ("", "#"):
+        raise damaged(f"this is not a whole coverage point: {excerpt(text)}", path, line)
+    return {}, int(block.counts[index])
+
+
+def _unescaped(text: str) -> str:
+    return unquote(text, errors="backslashreplace")
 
 
 def _keys(text: str, path: FilePath, line: int) -> Keys:
@@ -118,17 +98,10 @@ def _keys(text: str, path: FilePath, line: int) -> Keys:
     return keys
 
 
-def _code_name(kind: str, scope: str, source: str, place: str, comment: str) -> str:
-    file = _file_name(source)
-    if file == _OWN_LIBRARY:
-        return ""
-    return f"toggle.{scope}.{comment}" if kind == "toggle" else f"{kind}.{scope}.{file}:{place}.{comment}"
-
-
-def _name(keys: Keys) -> str:
+def point_name(keys: Keys) -> str:
     """The kind of point, where it is in the design, and what it counts; "" if it is no goal."""
     source, scope, comment = keys.get("f", ""), keys.get("h", ""), keys.get("o", "")
-    if keys.get("bin_type", "").startswith(_NOT_GOALS) or _file_name(source) == _OWN_LIBRARY:
+    if keys.get("bin_type", "").startswith(_NOT_GOALS) or file_name(source) == OWN_LIBRARY:
         return ""
     page = keys.get("page", "").partition("/")[0]
     kind = (page.partition("_")[2] if page.startswith(("v_", "sp_")) else keys.get("t", "").lstrip("_")) or "user"
@@ -141,7 +114,7 @@ def _name(keys: Keys) -> str:
     elif kind == "toggle" and comment:
         parts = [scope, comment]
     else:
-        parts = [scope, _place(keys, _file_name(source)), comment]
+        parts = [scope, _place(keys, file_name(source)), comment]
     if not keys.keys() <= _KNOWN_KEYS:
         parts += [f"{key}={keys[key]}" for key in sorted(keys.keys() - _KNOWN_KEYS)]
     return ".".join([kind, *filter(None, parts)])
@@ -149,27 +122,38 @@ def _name(keys: Keys) -> str:
 
 def _covergroup_parts(keys: Keys) -> list[str]:
     label = keys.get("bin") or keys.get("o", "")
-    item = keys.get("h", "").removeprefix("__vlAnonCG_").removesuffix(f".{label}")
-    values = keys.get("Cb", "").split(",")
-    return [item, *values] if "_x_".join(values) == label else [item, label]
+    item = keys.get("h", "").removeprefix(ANONYMOUS).removesuffix(label and f".{label}")
+    return [item, keys.get("Cb", "").replace(",", ".") or label]
 
 
 def _place(keys: Keys, file: str) -> str:
     return ":".join(filter(None, (file, keys.get("l"), keys.get("n"))))
 
 
-def _tell_apart(names: list[str], path: FilePath) -> None:
-    """Points that share a name but not all their keys get the keys that differ as a suffix."""
-    uses = Counter(names)
+def _tell_apart(names: list[str], lines: NDArray[np.intp], path: FilePath) -> None:
+    """Points on these lines share a name. Those that differ in some keys get those keys as a suffix."""
     clashes: dict[str, dict[int, Keys]] = {}
-    for number, (name, line) in enumerate(zip(names, _lines(path), strict=False)):
-        if name and uses[name] > 1 and (point := _POINT.fullmatch(line)):
-            clashes.setdefault(name, {})[number] = _keys(point[1], path, number + 1)
+    first = 0
+    for block in counted_blocks(path, strict=False):
+        for number in lines[(first <= lines) & (lines < first + len(block.ends))].tolist():
+            clashes.setdefault(names[number], {})[number] = _point(block, number - first, path, number + 1)[0]
+        first += len(block.ends)
     for name, points in clashes.items():
         files = distinct_endings(keys.get("f", "") for keys in points.values())
         for keys in points.values():
             keys["f"] = files[keys.get("f", "")]
-        every_key = sorted({key for keys in points.values() for key in keys})
-        differing = [key for key in every_key if len({keys.get(key) for keys in points.values()}) > 1]
+        differing = _telling_keys(list(points.values()))
         for number, keys in points.items():
-            names[number] = name + "".join(f".{key}={unquote(keys[key])}" for key in differing if key in keys)
+            names[number] = name + "".join(f".{key}={_unescaped(keys[key])}" for key in differing if key in keys)
+
+
+def _telling_keys(points: list[Keys]) -> list[str]:
+    """Enough keys to tell the points apart, the module first: its name outlasts edits that move lines."""
+    telling: list[str] = []
+    distinct = 1
+    for key in dict.fromkeys(["page", "f", "l", "n", *sorted({key for keys in points for key in keys})]):
+        found = len({tuple(map(keys.get, [*telling, key])) for keys in points})
+        if found > distinct:
+            telling.append(key)
+            distinct = found
+    return telling

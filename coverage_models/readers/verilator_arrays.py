@@ -1,0 +1,161 @@
+"""Names for the usual Verilator points, a block of lines at a time.
+
+Naming points one by one in Python takes several seconds for a large design. Here each name is gathered from slices of
+its line with array operations. The result is that of `verilator.point_name`, which also takes the lines left over.
+"""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coverage_models.readers.counted_lines import Block
+
+ANONYMOUS = "__vlAnonCG_"  # what Verilator puts before the name of a covergroup in a class
+OWN_LIBRARY = "verilated_std.sv"
+
+_NAMING_KEYS = ("f", "l", "n", "page", "o", "h", "bin", "Cb")
+_KEYS = (*_NAMING_KEYS, "t", "S", "P", "cross")
+_KINDS = ("line", "branch", "expr", "toggle", "user", "covergroup")
+
+Places = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+
+
+class _Slices(NamedTuple):
+    """One slice of the text for each line; an empty one where the line has none."""
+
+    start: Places
+    size: Places
+
+    @property
+    def end(self) -> Places:
+        return self.start + self.size
+
+    def only(self, lines: Flags) -> _Slices:
+        return _Slices(self.start, self.size * lines)
+
+    def places(self) -> Places:
+        """The place of every byte, slice after slice."""
+        ends = np.cumsum(self.size)
+        places = np.repeat(self.end - ends, self.size)
+        places += np.arange(len(places))
+        return places
+
+
+class _Text:
+    def __init__(self, data: bytes) -> None:
+        self.data = data + bytes(32)
+        self.bytes = np.frombuffer(self.data, np.uint8)
+
+    def has(self, places: Places, text: str, among: Flags) -> Flags:
+        """Which of the places that `among` picks hold `text`."""
+        found = among.copy()
+        if among.any():
+            windows = np.ndarray(len(self.data) - len(text), f"V{len(text)}", self.data, strides=(1,))
+            found[among] = windows[places[among]].view(f"S{len(text)}") == text.encode()
+        return found
+
+    def ends_in(self, whole: _Slices, part: _Slices) -> Flags:
+        """Whether `whole` ends in a dot and then `part`."""
+        fits = (part.size > 0) & (whole.size > part.size)
+        tail = _Slices(whole.end - part.size * fits, part.size * fits)
+        differ = np.flatnonzero(self.bytes.take(tail.places()) != self.bytes.take(part.only(fits).places()))
+        fits[np.searchsorted(np.cumsum(tail.size), differ, "right")] = False
+        return fits & (self.bytes.take(tail.start - 1) == ord("."))
+
+
+# A key is looked up by its first two bytes. The last slot is for every other key.
+_SLOTS = np.full(1 << 16, len(_KEYS), np.uint8)
+_SLOTS[[int.from_bytes(f"{key}\x02"[:2].encode(), "big") for key in _KEYS]] = range(len(_KEYS))
+
+
+def usual_names(block: Block) -> tuple[list[str], Places]:
+    """A name for each line, and the lines that are not usual points, whose names mean nothing."""
+    text = _Text(block.data)
+    values, usual = _fields(text, block)
+    page, comment, scope = values["page"], values["o"], values["h"]
+    initial = text.bytes.take(page.start + 2) * (page.size > 0)
+    is_ = {kind: text.has(page.start, f"v_{kind}/", initial == ord(kind[0])) for kind in _KINDS}
+    kind = _Slices(page.start + 2, sum((lines * len(kind) for kind, lines in is_.items()), np.zeros_like(page.size)))
+    usual &= kind.size > 0
+    groups = is_["covergroup"]
+    labelled = is_["user"] & (comment.size > 0) & ~text.has(comment.start, "cover", is_["user"] & (comment.size == 5))
+    placed = ~(groups | labelled | (is_["toggle"] & (comment.size > 0)))
+    crossed = groups & (values["Cb"].size > 0)
+    comment = _choose(groups & (values["bin"].size > 0), values["bin"], comment)
+    if (groups | labelled).any():
+        scope = _trim_scope(text, scope, comment.only(groups | labelled), groups)
+    file = _file_names(text, values["f"].only(placed))
+    usual &= ~placed | (file.size > 0)
+    source = text.bytes
+    if crossed.any():
+        # The values of a cross are taken from a second copy of the text, in which commas are dots.
+        source = np.frombuffer(text.data + text.data.replace(b",", b"."), np.uint8)
+        comment = _choose(crossed, _Slices(values["Cb"].start + len(text.data), values["Cb"].size), comment)
+    parts = [kind, scope, file, values["l"].only(placed), values["n"].only(placed), comment]
+    return _join(source, [part.only(usual) for part in parts], b"\n..::."), np.flatnonzero(~usual)
+
+
+def _fields(text: _Text, block: Block) -> tuple[dict[str, _Slices], Flags]:
+    """The value of each known key on each line, and whether the line is a whole point with no other key."""
+    lines = len(block.ends)
+    starts = np.concatenate([[0], block.ends[:-1] + 1])
+    closes = np.maximum(block.ends - block.digits - 2, 0)
+    usual = text.has(closes, "' ", text.has(starts, "C '\x01", block.digits > 0))
+    marks = np.flatnonzero(text.bytes == 1)
+    after = np.searchsorted(marks, block.ends)
+    fields = np.diff(after, prepend=0)
+    line = np.repeat(np.arange(lines), fields)
+    ends = np.roll(marks, -1)
+    ends[after[fields > 0] - 1] = closes[fields > 0]
+    slots = _SLOTS.take(text.bytes[1:].take(marks).astype(np.uint16) << 8 | text.bytes[2:].take(marks))
+    field_of = np.full((len(_KEYS) + 1, lines), -1)
+    field_of.reshape(-1)[slots.astype(np.intp) * lines + line] = np.arange(len(marks))
+    present = field_of >= 0
+    usual &= ~present[-1] & (present.sum(axis=0) == fields)
+    marks, ends = np.append(marks, 0), np.append(ends, 0)
+    values = {}
+    for key, own, has_key in zip(_KEYS, field_of, present, strict=False):
+        if len(key) > 1:
+            usual &= text.has(marks.take(own) + 1, f"{key}\x02", has_key) == has_key
+        if key in _NAMING_KEYS:
+            start = marks.take(own) + len(key) + 2
+            values[key] = _Slices(start, np.maximum(ends.take(own) - start, 0))
+    for rare in (OWN_LIBRARY.encode(), b"\\"):
+        if rare in block.data:
+            found = [match.start() for match in re.finditer(re.escape(rare), block.data)]
+            usual[np.searchsorted(block.ends, found)] = False
+    return values, usual
+
+
+def _choose(lines: Flags, these: _Slices, others: _Slices) -> _Slices:
+    return _Slices(np.where(lines, these.start, others.start), np.where(lines, these.size, others.size))
+
+
+def _trim_scope(text: _Text, scope: _Slices, label: _Slices, groups: Flags) -> _Slices:
+    prefix = len(ANONYMOUS) * text.has(scope.start, ANONYMOUS, groups & (scope.size > 0))
+    scope = _Slices(scope.start + prefix, scope.size - prefix)
+    return _Slices(scope.start, scope.size - (label.size + 1) * text.ends_in(scope, label))
+
+
+def _file_names(text: _Text, paths: _Slices) -> _Slices:
+    places = paths.places()
+    slashes = np.append(-1, places[text.bytes.take(places) == ord("/")])
+    start = np.maximum(paths.start, slashes.take(np.searchsorted(slashes, paths.end) - 1) + 1)
+    return _Slices(start, np.maximum(paths.end - start, 0))
+
+
+def _join(source: NDArray[np.uint8], parts: list[_Slices], separators: bytes) -> list[str]:
+    """Gather each part with the byte before it, and overwrite that byte with the part's separator."""
+    sizes = np.stack([part.size for part in parts], axis=1)
+    present = sizes > 0
+    present[:, 0] = True
+    kept = np.flatnonzero(present)
+    pieces = _Slices(np.stack([part.start for part in parts], axis=1).take(kept) - 1, sizes.take(kept) + 1)
+    joined = source.take(pieces.places())
+    joined[np.cumsum(pieces.size) - pieces.size] = np.frombuffer(separators * len(sizes), np.uint8).take(kept)
+    return joined[1:].tobytes().decode().split("\n")
