@@ -1,8 +1,9 @@
 """The cheapest set of simulations that meets every event's need: a set multicover.
 
-A greedy cover is improved by SciPy's MILP. The program holds only the rarest events, since a cover of those nearly
-always covers the rest; any that it misses are added and it is solved again. A program of some events is a relaxation,
-so its lower bound holds for all.
+Simulations that alone meet some need are taken at once. The rarest of the events that they leave form an integer
+program, since a cover of those nearly always covers the rest; whatever a solution misses is added greedily, and joins
+the program. The program is solved greedily, then as a linear program for a lower bound, then by SciPy's MILP on the
+simulations that the linear program favours. It leaves events out, so its bounds hold for the whole problem.
 """
 
 from __future__ import annotations
@@ -15,12 +16,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 from cdgtool.analysis.summary import Indices
 from cdgtool.templates.space import Floats
 
-_MOST_ENTRIES = 60_000  # of the first program; the solver's time grows quickly with them
+_MOST_ENTRIES = 100_000  # of the first program; the solver's time grows quickly with them
+_FIRST_CORE = 600  # simulations that the MILP may choose from; it finds little among many more
 _GAP = 1e-6
 
 
@@ -56,31 +58,95 @@ class Cover:
 
 
 def cheapest_cover(problem: Problem, seconds: float) -> Cover:
-    everything = range(len(problem.costs))
-    best = _pruned(problem, _greedy(problem, everything))
-    greedy_cost = float(problem.costs[best].sum())
-    bound = float(problem.costs.min()) * int(problem.hits.max()) if best else 0.0
-    deadline = time.monotonic() + seconds
-    needed = np.flatnonzero(problem.hits)
-    needed = needed[np.argsort(problem.rarity[needed], kind="stable")]
-    events = _affordable(problem, needed)
-    while best and (left := deadline - time.monotonic()) > 0 and problem.costs[best].sum() > bound * (1 + _GAP):
-        rows, proven = _solve(problem, events, left)
-        bound = max(bound, proven)
+    """`seconds` limits the solvers. The greedy cover needs none of them."""
+
+    def cost(rows: list[int]) -> float:
+        return float(problem.costs[rows].sum())
+
+    def completed(rows: list[int]) -> list[int]:
+        return _pruned(problem, _greedy(problem, range(len(problem.costs)), forced + rows))
+
+    essential = np.packbits((problem.hits > 0) & (problem.rarity <= problem.hits))
+    forced = [row for row, bits in enumerate(problem.packed) if (bits & essential).any()]
+    need = problem.shortfall(forced)
+    events = _rarest(problem, need)
+    if not len(events):
+        return Cover(_greedy(problem, forced), cost(forced), cost(forced), cost(forced))
+    program = _Program(problem, forced, need, events)
+    best = completed(program.greedy())
+    greedy_cost, bound = cost(best), cost(forced) + program.simple_bound()
+    deadline, core = time.monotonic() + seconds, _FIRST_CORE
+    while cost(best) > bound * (1 + _GAP) and time.monotonic() < deadline:
+        rows, proven, whole = program.solve(core, deadline)
+        bound = max(bound, cost(forced) + proven)
         if rows is None:
             break
-        missed = needed[(problem.shortfall(rows) > 0).any(axis=0)[needed]]
-        repaired = _pruned(problem, _greedy(problem, everything, rows))
-        best = min(best, repaired, key=lambda cover: problem.costs[cover].sum())
-        if not len(missed):
+        best = min(best, completed(rows), key=cost)
+        if len(missed := _rarest(problem, problem.shortfall(forced + rows))):
+            events = np.concatenate([events, missed])
+            program = _Program(problem, forced, need, events)
+        elif whole:
             break
-        events = np.concatenate([events, _affordable(problem, missed)])
-    cost = float(problem.costs[best].sum())
-    return Cover(_greedy(problem, best), cost, greedy_cost, min(bound, cost))
+        else:
+            core *= 2
+    return Cover(_greedy(problem, best), cost(best), greedy_cost, min(bound, cost(best)))
 
 
-def _affordable(problem: Problem, events: Indices) -> Indices:
+def _rarest(problem: Problem, need: Indices) -> Indices:
+    events = np.flatnonzero((need > 0).any(axis=0))
+    events = events[np.argsort(problem.rarity[events], kind="stable")]
     return events[: 1 + np.searchsorted(np.cumsum(problem.rarity[events]), _MOST_ENTRIES)]
+
+
+class _Program:
+    """Choose rows of `matrix` at the least cost, so that each column adds up to its need."""
+
+    def __init__(self, problem: Problem, taken: list[int], need: Indices, events: Indices) -> None:
+        masks = (128 >> (events & 7)).astype(np.uint8)
+        chunks = (problem.packed[start : start + 512, events >> 3] for start in range(0, len(problem.costs), 512))
+        flags = sparse.vstack([sparse.csr_array(chunk & masks != 0, dtype=float) for chunk in chunks], format="csr")
+        self.rows = np.setdiff1d(np.flatnonzero(np.diff(flags.indptr)), taken)
+        self.costs = problem.costs[self.rows]
+        blocks, needs = [flags[self.rows]], need[:, events]
+        if len(need) > 1:
+            counts = (np.minimum(problem.row_counts(row)[events], needs[1].clip(0)) for row in self.rows.tolist())
+            blocks.append(sparse.vstack([sparse.csr_array(row[None], dtype=float) for row in counts]))
+        unmet = np.flatnonzero(needs.ravel() > 0)
+        self.matrix, self.need = sparse.hstack(blocks, format="csr")[:, unmet], needs.ravel()[unmet]
+        self._scarcity = 1 / self.matrix.sum(axis=0)
+
+    def greedy(self) -> list[int]:
+        """Take the row that gives the most for its cost, where a need is worth more the fewer rows can meet it."""
+        need, value, chosen = self.need.astype(float), 1 / self.costs, []
+        while (need > 0).any():
+            chosen.append(int((value * (self.matrix @ np.where(need > 0, self._scarcity, 0))).argmax()))
+            entries = slice(*self.matrix.indptr[chosen[-1] : chosen[-1] + 2])
+            need[self.matrix.indices[entries]] -= self.matrix.data[entries]
+            value[chosen[-1]] = -1
+        return self.rows[chosen].tolist()
+
+    def simple_bound(self) -> float:
+        """Prices for the needs at which no row is worth more than it costs: a solution of the dual."""
+        worth = (self.matrix @ self._scarcity) / self.costs
+        dearest = self.matrix.sign().multiply(worth[:, None]).max(axis=0).toarray().ravel()
+        return float(self.need @ (self._scarcity / dearest))
+
+    def solve(self, core: int, deadline: float) -> tuple[list[int] | None, float, bool]:
+        """The best rows found among about `core`, a lower bound for all, and whether that was all of them."""
+
+        def options() -> dict[str, float]:
+            return {"time_limit": max(deadline - time.monotonic(), 0.01)}
+
+        relaxed = linprog(self.costs, -self.matrix.T, -self.need, bounds=(0, 1), method="highs-ipm", options=options())
+        if not relaxed.success:
+            return None, 0.0, False
+        used = relaxed.x > _GAP
+        allowed = np.argsort(np.where(used, -1, relaxed.lower.marginals), kind="stable")[: max(core, used.sum())]
+        constraint = LinearConstraint(self.matrix[allowed].T, lb=self.need)
+        found = milp(self.costs[allowed], integrality=1, bounds=Bounds(0, 1), constraints=constraint, options=options())
+        whole = len(allowed) == len(self.rows)
+        bound = max(relaxed.fun, (found.mip_dual_bound or 0) if whole else 0)
+        return None if found.x is None else self.rows[allowed[found.x > 0.5]].tolist(), bound, whole
 
 
 def _greedy(problem: Problem, candidates: Iterable[int], start: Iterable[int] = ()) -> list[int]:
@@ -117,25 +183,3 @@ def _pruned(problem: Problem, rows: list[int]) -> list[int]:
         else:
             need = without
     return kept
-
-
-def _solve(problem: Problem, events: Indices, seconds: float) -> tuple[list[int] | None, float]:
-    """The best rows found for some events, if any, and a lower bound on their cost."""
-    masks = (128 >> (events & 7)).astype(np.uint8)
-    chunks = (problem.packed[start : start + 512, events >> 3] & masks for start in range(0, len(problem.costs), 512))
-    matrix = sparse.vstack([sparse.csr_array(chunk != 0, dtype=np.float64) for chunk in chunks], format="csr")
-    rows = np.flatnonzero(np.diff(matrix.indptr))
-    constraints = [LinearConstraint(matrix[rows].T, lb=problem.hits[events])]
-    if len(counted := events[problem.counts[events] > 0]):
-        need = problem.counts[counted]
-        counts = [sparse.csr_array(np.minimum(problem.row_counts(row)[counted], need)[None]) for row in rows.tolist()]
-        constraints.append(LinearConstraint(sparse.vstack(counts).T, lb=need))
-    result = milp(
-        problem.costs[rows],
-        constraints=constraints,
-        integrality=np.ones(len(rows)),
-        bounds=Bounds(0, 1),
-        options={"time_limit": seconds},
-    )
-    bound = result.mip_dual_bound if result.mip_dual_bound and np.isfinite(result.mip_dual_bound) else 0.0
-    return None if result.x is None else rows[result.x > 0.5].tolist(), float(bound)
