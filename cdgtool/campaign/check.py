@@ -18,6 +18,7 @@ from cdgtool.config.settings import BuiltinSettings, Settings
 from cdgtool.errors import SimulatorError
 from cdgtool.executors.factory import make_executor
 from cdgtool.report import wording
+from cdgtool.report.counts import counted
 from cdgtool.report.escape import terminal_text
 from cdgtool.simulators.base import Job, Outcome, Status
 from cdgtool.simulators.factory import make_simulator
@@ -72,7 +73,7 @@ def _simulate(settings: Settings, jobs: list[Job], folder: Path, say: Callable[[
             executor = running.enter_context(closing(make_executor(settings, simulator, folder)))
         if simulator.in_process:
             simulator.run(jobs[0])  # the first call compiles, and would spoil the timing
-        say(f"running {wording.counted(len(jobs), 'simulation')}")
+        say(f"running {counted(len(jobs), 'simulation')}")
         for job in jobs:
             executor.submit(job)
         while len(trial) < len(jobs):

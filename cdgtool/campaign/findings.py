@@ -13,8 +13,9 @@ from cdgtool.campaign import seed_check
 from cdgtool.campaign.check import PLAN, Trial
 from cdgtool.config.settings import CommandSettings, Settings
 from cdgtool.config.suggest import listing
+from cdgtool.report.counts import counted
 from cdgtool.report.escape import terminal_text
-from cdgtool.report.wording import OUTCOMES, counted, duration
+from cdgtool.report.wording import OUTCOMES, duration
 from cdgtool.simulators.base import Job
 from cdgtool.store.events import EventTable, selection_of, unmatched_notices
 from cdgtool.templates.knobs import Choice, Knob, Range, Weights

@@ -88,6 +88,7 @@ def _liftable(command: str) -> list[re.Match[str]]:
             groups[step if shell.is_bare(nesting) else _quote_start(nestings, start), nesting].append(match)
     best = max(reversed(groups.values()), key=len, default=[])
     uses = Counter(render.variable_name(match["name"]) for match in best)
+    uses.update(render.RESERVED_VARIABLES.keys())
     return [m for m in best if uses[render.variable_name(m["name"])] == 1 and m["name"] not in render.RESERVED]
 
 
@@ -141,7 +142,8 @@ def _weights(values: dict[str, str | None]) -> dict[str, LiftedKnob]:
         total = sum(weights.values())
         renamed = [knob, *(render.flat_name(knob, option) for option in weights if form)]
         variables = set(map(render.variable_name, renamed))
-        usable = knob[:1].isalpha() and all(weights) and not variables & taken and not members.keys() & found.keys()
+        is_free = not variables & taken and not members.keys() & found.keys()
+        usable = is_free and knob[:1].isalpha() and all(weights)
         if usable and len(weights) > 1 and (total in (100, 1000) or (0 < total <= 10**6 and _WEIGHT_WORD.search(knob))):
             keys = {"weights": weights, "total": total * (1 if total >= 10 else 100)}
             found.update(dict.fromkeys(members, LiftedKnob(knob, keys | ({"plusarg": form} if form else {}))))

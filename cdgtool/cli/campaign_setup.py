@@ -68,8 +68,8 @@ def import_(
     from cdgtool.campaign.folder import default_folder
     from cdgtool.campaign.manifest import import_manifest, read_manifest
     from cdgtool.config.load import load_settings
+    from cdgtool.report.counts import counted
     from cdgtool.report.escape import terminal_text
-    from cdgtool.report.wording import counted
     from cdgtool.store.reader import read_campaign
 
     settings = load_settings(file)

@@ -21,7 +21,6 @@ from coverage_models.text import read_text
 
 Place = tuple[str | int, ...]
 
-MAX_YAML_VALUES = 200_000
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _HARMLESS_TAGS = {None, *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "seq", "map"))}
 _NULLS = ("", "~", "null", "Null", "NULL")
@@ -87,8 +86,8 @@ class _Builder:
         self._deepest = max(self._deepest, depth)
         if depth > limits.MAX_NESTING:
             raise too_deep(self._document.file, event.start_mark.line + 1)
-        if self._values > MAX_YAML_VALUES:
-            cause = f"too many values: the limit is {MAX_YAML_VALUES:,}, with aliases expanded"
+        if self._values > limits.MAX_YAML_VALUES:
+            cause = f"too many values: the limit is {limits.MAX_YAML_VALUES:,}, with aliases expanded"
             raise self._error(event, cause, "use fewer aliases, and move long target lists to coverage.target_file")
 
     def _value(self, event: Any, place: Place) -> Any:

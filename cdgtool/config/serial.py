@@ -8,15 +8,13 @@ from __future__ import annotations
 import json
 from dataclasses import asdict, replace
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any
 
 from pydantic import TypeAdapter
 
 from cdgtool.config.settings import Settings
 from cdgtool.templates.knobs import Choice, Flag, Knob, Range, Weights
 from coverage_models.errors import InputError
-
-T = TypeVar("T")
 
 KINDS: dict[str, type[Knob]] = {"weights": Weights, "range": Range, "choice": Choice, "flag": Flag}
 
@@ -46,7 +44,7 @@ def _knob(data: dict[str, Any]) -> Knob:
     return knob
 
 
-def _build(kind: type[T], data: dict[str, Any]) -> T:
+def _build(kind: type, data: dict[str, Any]) -> Any:
     return _adapter(kind).validate_python(data)
 
 

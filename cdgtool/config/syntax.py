@@ -15,10 +15,11 @@ QUOTE_IT = "put the whole value in quotes"
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
 _ODD_SPACE = "[\u00a0\u2000-\u200d\u202f\u2060\u3000\ufeff]"
-_ODD_LAYOUT = re.compile(rf"^[ -]*(?:[\w.-]+:? *)?({_ODD_SPACE})", re.M)
+_ODD_LAYOUT = re.compile(rf"^[ -]*+(?:[\w.-]++:? *+)?({_ODD_SPACE})", re.M)
 
 # A pattern for the faulty line, the cause and the fix. The first that matches is used.
 _TRAPS = (
+    (r"^```", "this line is a Markdown fence, not YAML", "remove the lines with ```"),
     (r"^ *\t", "a tab indents this line, and YAML allows only spaces", "replace the tabs with spaces"),
     (
         r"^[^#]*?\b(?:command|build|launcher|coverage|results|plusarg): +\{\w+\}|^\s*(?:- +)?\{\w+\}",

@@ -20,7 +20,6 @@ from coverage_models import limits
 from coverage_models.errors import InputError
 from northstar_sim import DIRECTIVES
 
-MAX_KNOB_VALUES = 10_000
 MAX_END = 2**48  # a search holds positions as doubles, which must tell neighbouring whole numbers apart
 
 _KEYS = {"weights": ("total", "floor", "cap"), "range": ("default", "log"), "choice": ("default",), "flag": ()}
@@ -49,11 +48,11 @@ def command_knobs(document: Document, template: dict[str, KnobSection]) -> tuple
         fix = "add 'template:' with at least one knob, such as latency: {range: [0, 8]}"
         raise document.error((), "the campaign has no knobs to search", fix, "template")
     size = sum(len(section.weights or section.choice or "1") for section in template.values())
-    if len(template) > limits.MAX_KNOBS or size > MAX_KNOB_VALUES:
+    if len(template) > limits.MAX_KNOBS or size > limits.MAX_KNOB_VALUES:
         raise document.error(
             ("template",),
             f"too many knobs: {len(template):,} with {size:,} values, "
-            f"and the limits are {limits.MAX_KNOBS:,} knobs and {MAX_KNOB_VALUES:,} values",
+            f"and the limits are {limits.MAX_KNOBS:,} knobs and {limits.MAX_KNOB_VALUES:,} values",
             "keep the knobs that bear on the targets, and set the others in the command",
         )
     knobs = tuple(_knob(_Entry(document, name, section)) for name, section in template.items())
@@ -228,7 +227,7 @@ def _scaled(entry: _Entry, knob: Weights, weights: list[float]) -> tuple[int, ..
 
 
 def _refuse_collisions(document: Document, knobs: Sequence[Knob]) -> None:
-    owners = {"CDG_SEED": "the simulation's seed", "CDG_PYTHON": "the path of cdgtool's interpreter"}
+    owners = dict(render.RESERVED_VARIABLES)
     for knob in knobs:
         for name in render.flat_names(knob):
             variable = render.variable_name(name)

@@ -15,6 +15,7 @@ Placeholders = Mapping[str, str | list[str]]
 
 PLACEHOLDER = re.compile(r"(?<!\$)\{([^{}\n]+)\}")
 RESERVED = ("seed", "plusargs", "root", "run_dir")
+RESERVED_VARIABLES = {"CDG_SEED": "the simulation's seed", "CDG_PYTHON": "the path of cdgtool's interpreter"}
 PLUSARG_FIELDS = ("name", "value", "knob", "option", "index")
 DEFAULT_PLUSARG = "+{name}={value}"
 

@@ -7,6 +7,8 @@ import shlex
 from enum import Enum, auto
 from functools import lru_cache
 
+from coverage_models.limits import MAX_NESTING
+
 
 class Context(Enum):
     SUBSHELL = auto()
@@ -87,5 +89,6 @@ def nestings(command: str) -> tuple[Nesting, ...]:
             tabs, quoted, word = waiting.pop(0).groups()
             if end := re.compile("^" + "\t*" * bool(tabs) + re.escape(word) + "$", re.M).search(command, at):
                 nesting, document_end = (*nesting, Context.LITERAL_HERE if quoted else Context.HERE), end.end()
+        nesting = nesting[-MAX_NESTING:]  # or a command of brackets alone would take quadratic memory
         found += [nesting] * width
     return (*found, nesting)

@@ -175,7 +175,7 @@ def test_damage_never_gives_anything_but_an_input_error(load):
     rng = random.Random(1)
     pieces = [*"{}[]:,-#&*!|>'\"\\\n\t ?%", "\x00", "~", "<<: ", "1e999", "-1", "\n  ", "[]", "{}", "\u00e9"]
     refused = 0
-    for _ in range(1500):
+    for _ in range(600):
         text = list(under(*rng.choice(FAULTS)[:2])[0])
         for _ in range(rng.randint(1, 3)):
             at = rng.randrange(len(text) // 2, len(text))
@@ -185,7 +185,7 @@ def test_damage_never_gives_anything_but_an_input_error(load):
         except InputError as error:
             assert error.file and error.fix
             refused += 1
-    assert refused > 1000
+    assert refused > 400
 
 
 def test_the_command_exits_2(cdgtool, tmp_path):

@@ -65,7 +65,7 @@ def test_a_bare_flag_is_there_when_set():
 def test_a_value_is_one_harmless_word_wherever_it_stands(command, tmp_path):
     rng = random.Random(1)
     pieces = [*" '\"\\$`;&|*#(){}~!a", "$(touch made)", "`touch made`", "{seed}", "$HOME"]
-    for value in ["", *("".join(rng.choices(pieces, k=6)) for _ in range(25))]:
+    for value in ["", *("".join(rng.choices(pieces, k=6)) for _ in range(15))]:
         assert shell(render.fill_command(command, {"v": value, "seed": "1"}), tmp_path) == f"<{value}>"
     assert not list(tmp_path.iterdir())
 

@@ -1,0 +1,73 @@
+import json
+import shlex
+from pathlib import Path
+
+import jsonschema
+import pytest
+import yaml
+
+from cdgtool.campaign.init import write_campaign
+from cdgtool.config.load import load_settings
+from cdgtool.config.schema import schema_text
+from cdgtool.simulators.invocation import invocation
+from cdgtool.templates.knobs import Choice, Flag, Range, Weights, default_template
+
+
+@pytest.fixture
+def lifted(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return lambda command: load_settings(write_campaign(Path("dma.yaml"), command, "cov.dat")[0])
+
+
+def test_the_file_is_valid_and_never_overwritten(cdgtool, tmp_path):
+    cdgtool("campaign", "init", cwd=tmp_path)
+    file = tmp_path / "campaign.yaml"
+    assert {type(knob) for knob in load_settings(file).knobs} == {Weights, Range, Choice, Flag}
+    jsonschema.validate(yaml.safe_load(file.read_text()), json.loads(schema_text()))
+    file.write_text("mine")
+    assert "exists already" in cdgtool("campaign", "init", cwd=tmp_path, code=2).stderr
+    assert file.read_text() == "mine"
+
+
+def test_each_plusarg_gets_the_kind_that_fits(lifted):
+    knobs = lifted(
+        "sim +op_alu=60 +op_mul=40 +rd_wt=30 +wr_wt=10 +max_len=5 +max_gap=9 +p=0.25 +mode=on +irq=0 +v"
+    ).knobs
+    assert [(knob.name, type(knob)) for knob in knobs] == [
+        *[("op", Weights), ("wt", Weights), ("max_len", Range), ("max_gap", Range)],
+        *[("p", Range), ("mode", Choice), ("irq", Flag), ("v", Flag)],
+    ]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "sim +seed=7 +op_alu=60 +op_mul=40 +rd_wt=30 +wr_wt=10 +p=0.25 +on=no +n=-3 +addr=010 +verbose",
+        "sim -sv_seed 7 +directed_instr_0=riscv_loop_instr,4 '+len=3' +gap=\"2\" +name='a b' +fw=$FW +e=1e-3",
+        "sim +verilator+seed+7 +UVM_TESTNAME=t +define+A=1 +root=3 +a=1 +a=2 +b +B +python=3 +op=1 +op_a=50 +op_b=50",
+        "sim --seed=7 +x_1=50 +x_2=50 +x_1_w=50 +y_1_w=50 +yes=null +_=2 +a__b=50 +a__c=50",
+    ],
+)
+def test_the_defaults_give_todays_command_line(lifted, command):
+    settings = lifted(command)
+    again = invocation(settings, default_template(settings.knobs), 7, "/run").command
+    assert "{seed}" in settings.simulator.command
+    assert sorted(shlex.split(again)) == sorted(shlex.split(command.replace("1e-3", "0.001")))
+
+
+@pytest.mark.parametrize(
+    ("command", "written"),
+    [
+        ("./simv +a=2", "{root}/simv +seed={seed} {plusargs}"),
+        ('make -C . SEED=$RANDOM ARGS="+a=2 +b=3"', 'make -C {root} SEED={seed} ARGS="{plusargs}"'),
+        ("vcs +x=2 tb.py && ./simv +a=2 +seed=1 +b", "vcs +x=2 {root}/tb.py && {root}/simv {plusargs} +seed={seed}"),
+        (
+            "python3 tb.py +seed=1 +a=2 cov.dat > out.txt",
+            "python3 {root}/tb.py +seed={seed} {plusargs} cov.dat > out.txt",
+        ),
+    ],
+)
+def test_the_command_works_from_a_fresh_folder(lifted, tmp_path, command, written):
+    for name in ("tb.py", "cov.dat", "out.txt"):
+        (tmp_path / name).touch()
+    assert lifted(command).simulator.command == written
