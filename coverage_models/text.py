@@ -32,7 +32,7 @@ _BINARY_KINDS = (
     (b"\xd0\xcf\x11\xe0", "an Office document", "save it as CSV or plain text"),
     (b"{\\rtf", "rich text", "save it as plain text"),
 )
-_XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']((?:iso-8859-|windows-|cp|latin-?)\d+)""", re.I)
+_XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["'](?!utf|ucs|unicode)([\w-]+)""", re.I)
 
 
 class BinaryFileError(InputError):
@@ -50,7 +50,7 @@ def open_text(path: FilePath, *, limit: int = MAX_FILE_BYTES, strict: bool = Tru
     try:
         _check_size(path, limit)
         with open(path, "rb") as raw:
-            encoding = _encoding(raw.peek(1024)[:1024], path)
+            encoding = _encoding(raw.peek(1024)[:1024], path, strict)
             with io.TextIOWrapper(raw, encoding, "strict" if strict else "backslashreplace") as stream:
                 yield stream
     except UnicodeError:
@@ -112,20 +112,23 @@ def _check_size(path: FilePath, limit: int) -> None:
         raise InputError(cause, "check that this is the right file, or split it", path)
 
 
-def _encoding(head: bytes, path: FilePath) -> str:
+def _encoding(head: bytes, path: FilePath, strict: bool) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
     for magic, kind, fix in _BINARY_KINDS:
         if head.startswith(magic):
             raise BinaryFileError(f"is {kind}, not text", fix, path)
-    if 0 in head:
+    # A simulator's log holds a few NULs wherever a test bench prints a padded string.
+    if head.count(0) > (0 if strict else len(head) // 10):
         return _unmarked_utf16(head, path)
     declared = _XML_DECLARATION.match(head)
+    encoding = declared[1].decode() if declared else "utf-8"
     try:
-        return codecs.lookup(declared[1].decode()).name if declared else "utf-8"
+        "<".encode(encoding)
     except LookupError:
-        raise InputError("declares an unknown encoding", "save it as UTF-8", path, 1) from None
+        raise InputError(f"declares the unknown encoding {encoding}", "save it as UTF-8", path, 1) from None
+    return encoding
 
 
 def _unmarked_utf16(head: bytes, path: FilePath) -> str:

@@ -14,9 +14,9 @@ from coverage_models.text import BinaryFileError, FilePath, open_text, read_bloc
 
 HEAD_CHARACTERS = 8192
 
-# Each has `detect(head)` and `read(path)`, and is imported only when those before it do not know a file. The formats
-# that are known by their first characters come first: the marks of the others could be part of an event's name.
-_READERS = ("verilator", "plain_json", "ucis", "cocotb_xml", "lcov", "urg", "questa", "cocotb_yaml", "plain_csv")
+# Each has `detect(head)` and `read(path)`, and is imported only when those before it do not know a file. The last
+# few are known by marks that an event's name or a table's title could hold too.
+_READERS = ("verilator", "plain_json", "ucis", "cocotb_xml", "plain_csv", "lcov", "urg", "questa", "cocotb_yaml")
 _FORMATS = (
     "give Verilator .dat, LCOV, cocotb-coverage YAML or XML, UCIS XML, a Questa text report, urg's grpinfo.txt, "
     "CSV with the header event,count, or a JSON object of name to count"

@@ -19,7 +19,7 @@ _LAYOUTS: Recent[bytes, Layout] = Recent()
 
 
 def detect(head: str) -> bool:
-    return find_header(head.split("\n"), _COLUMNS) is not None
+    return "event" in head.lower() and find_header(head.split("\n"), _COLUMNS) is not None
 
 
 def read(path: FilePath) -> Coverage:
@@ -28,14 +28,12 @@ def read(path: FilePath) -> Coverage:
     if (layout := _LAYOUTS.get(key)) is not None:
         return layout.coverage(counts, "csv")
     header, rows = stream_table(path, _COLUMNS)
-    threshold = next((name for name in header.columns if re.fullmatch("at.?least", name, re.I)), None)
+    threshold = next((name for name in header.columns if re.fullmatch("at.?least", name, re.I)), "")
     bins = Bins(path)
     total = 0
     for row in rows:
         name = _event_name(row, path)
-        at_least = (
-            plain_count(row.cells[threshold], "at_least", path, row.line) if row.cells.get(threshold or "") else 1
-        )
+        at_least = plain_count(row.cells[threshold], "at_least", path, row.line) if row.cells.get(threshold) else 1
         count = plain_count(row.cells["count"], f"the count of {excerpt(name)}", path, row.line)
         if len(bins) > 1 and count == total > 0 and _TOTAL.fullmatch(name):
             bins.notices.append(f"the row {name!r} adds up the rows above it, and was not read")

@@ -22,10 +22,11 @@ _SECTION = re.compile(
     r"(?::| for (?:file|instance|Design Unit) .*)",
     re.I,
 )
-_END = re.compile(r"TOTAL \w+ COVERAGE:|Total Coverage By")
+_END = re.compile(r"TOTAL \w+ COVERAGE:|Total [Cc]overage (By|\()")
+_PART = re.compile(r"=== (Instance|File|Design Unit):|Coverage Report (by|Summary|Totals)")
 _ROW = re.compile(r"(TYPE|Covergroup instance|Coverpoint|Cross|bin) (.*)")
 _METRIC = re.compile(r"(.+?)(?: \[\d\])? (?:[\d.]+%|E|na|n/a) \d+\b.*")
-_BIN = re.compile(r"(.+?) (\d+|E\S*) (?:(\d+) )?(?:(\d+|-) )?(Covered|Uncovered|ZERO|Excluded|E)\b.*")
+_BIN = re.compile(r"(.+?) (\d+|E\S*) (?:(\d+) )?(?:(\d+|-) )?(Covered|Uncovered|ZERO|Occurred|Excluded|E)\b.*")
 _TOTALS = re.compile(r"covered/total bins: (\d+) (\d+)\b")
 _DIRECTIVE = re.compile(r"(.+?) \S+ \S+ (?:SVA|PSL) .*?(\d+|E\S*) (Covered|Uncovered|ZERO|Excluded|E)\b[^()/]*")
 _WRAPPED_LINES = 4
@@ -92,7 +93,7 @@ class _Report:
             elif _END.match(text):
                 self._section, ended = "", True
                 needs_last_line = needs_last_line and text.startswith("TOTAL")
-            elif text.startswith(("=== ", "Coverage Report ")):
+            elif _PART.match(text):
                 self._section, ended = "", False
                 # Only a report by instance has listed all its directives before its first total.
                 needs_last_line = needs_last_line or text.startswith("Coverage Report by file")
@@ -159,13 +160,13 @@ class _Report:
         label, count, goal, number, status = row.groups()
         if not self._scopes or not self._scopes[-1].items:
             raise damaged(f"the bin {excerpt(label)} is in no coverpoint", self.path, self._line)
-        if count.startswith("E") or status.startswith("E"):
-            return
+        if goal is None or count.startswith("E") or status.startswith(("E", "Occurred")):
+            return  # excluded, or a bin with no goal
         self._bins += 1
         check_events(self._bins, self.path)
         scope, values = self._scopes[-1], cross_values(label)
         item = scope.items[-1]
-        item.at_least = self._number(goal or "1")
+        item.at_least = self._number(goal)
         if "*" in values:
             folded = self._number(number) if number and number != "-" else None
             scope.starred.setdefault(len(scope.items) - 1, []).append((values, folded))

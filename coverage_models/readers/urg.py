@@ -88,8 +88,10 @@ def _read_group(group: _Section, sections: list[_Section], path: FilePath) -> li
     for _, rows in group.tables(_ITEM_HEADER):
         for line, text in rows:
             if row := _ITEM_ROW.fullmatch(text):
-                numbers = (whole_number(number or "1", "the number", path, line) for number in row.groups()[1:])
-                items[row[1]] = Item(row[1], line, *numbers)
+                total, covered, goal = (
+                    whole_number(each or "1", "the number", path, line) for each in row.groups()[1:]
+                )
+                items[row[1]] = Item(row[1], line, total, covered, goal)
     stated = [_CATEGORY_ROW.match(text) for _, text in group.lines]
     expected = sum(whole_number(row[1], "the number", path, group.line) for row in stated if row)
     unlisted = {name for name, item in items.items() if item.total} - {section.name for section in sections}
@@ -155,7 +157,7 @@ def _labels(cell: str, variable: Item | None, path: FilePath, number: int | None
         spans = [span for base in (10, 16) if (span := _span(first, last, base, path))]
         if variable:
             spans = [[label for label in span if (label,) in variable.bins] for span in spans]
-            labels += max(spans, key=len, default=[])
+            labels += max([[], *spans], key=len)
         else:
             labels += next((span for span in spans if len(span) >= (number or 0)), [])
     return labels

@@ -108,9 +108,10 @@ def test_a_path_that_is_no_file(tmp_path, name, cause):
         read_coverage(tmp_path / name)
 
 
-def test_xml_is_read_in_the_encoding_that_it_declares(counts):
-    text = UCIS.replace("UTF-8", "ISO-8859-1").replace('"one"', '"größe"')
-    assert counts(text.encode("latin-1"))["tb.env.cg.len.größe"] == 4
+@pytest.mark.parametrize(("encoding", "label"), [("ISO-8859-1", "größe"), ("Shift_JIS", "表"), ("GBK", "长度")])
+def test_xml_is_read_in_the_encoding_that_it_declares(counts, encoding, label):
+    text = UCIS.replace("UTF-8", encoding).replace('"one"', f'"{label}"')
+    assert counts(text.encode(encoding))[f"tb.env.cg.len.{label}"] == 4
 
 
 @pytest.mark.parametrize("entity", ['"rd"', 'SYSTEM "other.txt"'])

@@ -12,7 +12,7 @@ from coverage_models.tables import read_table
     "content",
     [
         'event,count\n"a,b",1200\nc,0\n',
-        "sep=;\nNightly run 7\n\nEvent ; COUNT;;\na,b;1200,0;;\n;;\nc; 0\n",
+        "sep=;\nCoverage Report by block\n\nEvent ; COUNT;;\na,b;1200,0;;\n;;\nc; 0\n",
         "count\tnote\tevent\n1 200\tx\ta,b\n0\t\tc\n",
         ',event,count\n0,"a,b" ,1.2E+03\n1,c,0.0\n',
         'event,count\n# a remark\n"a,b",1000\nevent,count\n"a,b",200\nc,0\nTotal,1200\n',

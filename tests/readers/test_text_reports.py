@@ -29,7 +29,8 @@ def test_questa_bins_and_directives(counts, load):
 
 
 def test_questa_in_a_transcript_and_with_no_bins_column(counts):
-    transcript = "".join(f"# {line}\n" for line in ["UVM_INFO caf\xe9"] * 2000 + QUESTA.splitlines())
+    transcript = "".join(f"# {line}\n" for line in [*["UVM_INFO caf\xe9 \0"] * 2000, QUESTA, "=== done ==="])
+    transcript = transcript.replace(QUESTA, QUESTA.replace("\n", "\n# "))
     assert counts(transcript.encode("cp1252")) == counts(QUESTA)
     assert counts(re.sub(r" {10}[-23](?= {4}[A-Z]|\n)", "", QUESTA)) == counts(QUESTA)
 
