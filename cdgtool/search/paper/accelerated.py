@@ -111,4 +111,4 @@ class SurrogateDescent(Learner):
             starts[0] = self.centre
         self.asked += count
         ends = descend(self.surrogate, starts, self.options.descent_steps, self.stencil.radius, np.inf)
-        return self.legal(ends), ["try"] * count
+        return self.legal(ends), ["descent"] * count

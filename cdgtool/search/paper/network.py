@@ -4,17 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
+from torch.nn.functional import mse_loss
+from torch.optim.adam import adam
 
 from cdgtool.search.paper.options import SurrogateOptions
 from cdgtool.templates.space import Floats
 
 MINI_BATCH = 64
 LEARNING_RATE = 0.01
+ADAM: dict[str, Any] = {
+    "beta1": 0.9,
+    "beta2": 0.999,
+    "eps": 1e-8,
+    "weight_decay": 0,
+    "amsgrad": False,
+    "maximize": False,
+}
 SQUARED_OUTPUTS = 8  # m, for the squared-norm head
 
 
@@ -53,16 +64,8 @@ class ScalarSurrogate:
         offset = values.mean() if self._options.head == "linear" else values.min() - spread / 10
         self._scales = np.array([input_spread, offset, spread])
         inputs, targets = self._inputs(vectors), torch.tensor((values - offset) / spread, dtype=torch.float32)
-        steps = self._options.training_steps
-        optimiser = torch.optim.Adam(self._parameters, fused=True)
         with _torch_session():
-            for step in range(steps):
-                # The rate rises first, or a new optimiser's first steps would undo the warm start.
-                optimiser.param_groups[0]["lr"] = LEARNING_RATE * min((step + 1) / 10, 1 - step / steps)
-                batch = torch.from_numpy(rng.permutation(len(values))[:MINI_BATCH])
-                optimiser.zero_grad()
-                (self._forward(inputs[batch]) - targets[batch]).square().mean().backward()
-                optimiser.step()
+            self._train(inputs, targets, rng)
 
     def predict(self, vectors: Floats) -> Floats:
         _, offset, spread = self._scales
@@ -86,6 +89,20 @@ class ScalarSurrogate:
         for parameter, part in zip(self._parameters, np.split(state["weights"], np.cumsum(sizes[:-1])), strict=True):
             parameter.detach().numpy()[...] = part.reshape(parameter.shape)
         self._origin, self._scales, self.trained = state["origin"], state["scales"], bool(state["trained"][0])
+
+    def _train(self, inputs: Tensor, targets: Tensor, rng: np.random.Generator) -> None:
+        """Adam in its functional form, since the optimiser class takes seconds to load a compiler."""
+        parameters, steps = self._parameters, self._options.training_steps
+        means, squares = ([torch.zeros_like(parameter) for parameter in parameters] for _ in range(2))
+        taken = [torch.zeros((), dtype=torch.float32) for _ in parameters]
+        for step in range(steps):
+            batch = torch.from_numpy(rng.permutation(len(targets))[:MINI_BATCH])
+            loss = mse_loss(self._forward(inputs[batch]), targets[batch])
+            gradients = [part.contiguous() for part in torch.autograd.grad(loss, parameters, materialize_grads=True)]
+            # The rate rises first, or the first steps, made with no moments to go by, would undo the warm start.
+            rate = LEARNING_RATE * min((step + 1) / 10, 1 - step / steps)
+            with torch.no_grad():
+                adam(parameters, gradients, means, squares, [], taken, fused=True, lr=rate, **ADAM)
 
     def _initialise(self, rng: np.random.Generator) -> None:
         for matrix, bias in zip(self._parameters[::2], self._parameters[1::2], strict=True):

@@ -24,7 +24,7 @@ class SurrogateOptions:
     head: Head = "linear"  # y_N itself, or half its squared norm
     layers: int = 4
     width: int = 32
-    training_steps: int = 100  # after each iteration, from the weights that the last one left
+    training_steps: int = 40  # after each iteration, from the weights that the last one left
     descent_steps: int = 5  # s
     candidates: int = 50  # directions that the filter may look at, for each point that it is to pass
     first_exploration: float = 1.0  # the share of a stencil that is not filtered

@@ -34,7 +34,7 @@ class Results(Protocol):
 def stencil_for(space: Space) -> StencilOptions:
     """Radii grow with the root of the size, so that each coordinate moves as far whatever the number of knobs."""
     unit = float(np.sqrt(space.size))
-    return StencilOptions(radius=0.5 * unit, min_radius=0.2 * unit, shrink=0.7)
+    return StencilOptions(radius=0.35 * unit, min_radius=0.15 * unit, shrink=0.8)
 
 
 def legal_in(space: Space) -> Projection:
