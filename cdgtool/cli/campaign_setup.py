@@ -16,7 +16,7 @@ CampaignFile = Annotated[str, typer.Argument(metavar="FILE", help="A campaign fi
 
 @app.command()
 def init(
-    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="The file to write.")] = Path("campaign.yaml"),
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The file to write.")] = Path("campaign.yaml"),
     command: Annotated[
         str | None,
         typer.Option(metavar="TEXT", help="A command line that runs one simulation today. Its plusargs become knobs."),

@@ -9,7 +9,7 @@ from pydantic_core import ErrorDetails
 
 from cdgtool.config import values
 from cdgtool.config.document import Document
-from cdgtool.config.settings import MAX_SEED, DaskSettings, RunSettings, SearchSettings
+from cdgtool.config.settings import MAX_COUNT, MAX_SEED, DaskSettings, RunSettings, SearchSettings
 from cdgtool.config.suggest import shown, suggestion
 from cdgtool.config.values import (
     NUMBER,
@@ -54,6 +54,10 @@ def _one_or_map(schema: dict[str, Any]) -> dict[str, Any]:
 
 def _weights(value: Any) -> list[str] | dict[str, float]:
     if isinstance(value, list):
+        if any(isinstance(option, dict) for option in value):
+            raise wrong(
+                "options with weights are a mapping, not a list", "drop the dashes, or write {alu: 60, mul: 40}"
+            )
         return [values.filled(option) for option in value]
     if not isinstance(value, dict):
         raise wrong(f"expected options, found {values.kind_of(value)}", "write [alu, mul] or {alu: 60, mul: 40}")
@@ -202,7 +206,7 @@ class GoalSection(Section):
 
     model_config = ConfigDict(json_schema_extra={"not": {"required": ["hits", "probability"]}})
 
-    hits: Annotated[int, *between(1, 10**9)] = Field(Goal.hits, description="How many simulations must hit it.")
+    hits: Count = Field(Goal.hits, description="How many simulations must hit it.")
     probability: Fraction | None = Field(None, description="How often one template must be shown to hit it.")
     confidence: Fraction = Field(Goal.confidence, description="The confidence of that proof.")
 
@@ -239,7 +243,7 @@ class RunSection(Section):
         RunSettings.schedule, description="batch is repeatable; eager refills each slot as it comes free."
     )
     keep: Annotated[Keep, *one_of(get_args(Keep))] = Field(RunSettings.keep, description="Which run folders to keep.")
-    retries: Annotated[int, *between(0)] = Field(
+    retries: Annotated[int, *between(0, MAX_COUNT)] = Field(
         RunSettings.retries, description="How often a lost simulation runs again."
     )
     launcher: Text | None = Field(None, description="A prefix that sends each command to a farm, such as bsub -K.")

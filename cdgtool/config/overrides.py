@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from cdgtool.config.settings import MAX_SEED, Settings
+from cdgtool.config.settings import MAX_COUNT, MAX_SEED, Settings
 from cdgtool.config.suggest import shown, suggestion
 from cdgtool.search.registry import STRATEGIES
 from coverage_models.errors import InputError
@@ -24,17 +24,15 @@ def override(
             raise InputError(f"--strategy: there is no strategy {shown(strategy)}", suggestion(strategy, STRATEGIES))
         search = replace(search, strategy=strategy)
     if budget is not None:
-        search = replace(search, budget=_positive("--budget", budget))
+        search = replace(search, budget=_within("--budget", budget, 1, MAX_COUNT))
     if seed is not None:
-        if not 0 <= seed <= MAX_SEED:
-            raise InputError(f"--seed: {seed} is out of range", f"give a whole number from 0 to {MAX_SEED}")
-        search = replace(search, seed=seed)
+        search = replace(search, seed=_within("--seed", seed, 0, MAX_SEED))
     if jobs is not None:
-        run = replace(run, jobs=_positive("--jobs", jobs))
+        run = replace(run, jobs=_within("--jobs", jobs, 1, MAX_COUNT))
     return replace(settings, search=search, run=run)
 
 
-def _positive(flag: str, value: int) -> int:
-    if value < 1:
-        raise InputError(f"{flag}: {value} is too small", "give 1 or more")
+def _within(flag: str, value: int, low: int, high: int) -> int:
+    if not low <= value <= high:
+        raise InputError(f"{flag}: {value} is out of range", f"give a whole number from {low} to {high}")
     return value

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from cdgtool.templates.knobs import Knob
 from coverage_models.goal import Goal
 
+MAX_COUNT = 10**9  # of simulations, jobs or hits
 MAX_SEED = 2**63 - 1  # of a campaign: the largest integer that SQLite holds
 
 

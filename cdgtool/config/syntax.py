@@ -17,18 +17,19 @@ _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028\u2029\ufff
 _ODD_SPACE = "[\u00a0\u2000-\u200d\u202f\u2060\u3000\ufeff]"
 _ODD_LAYOUT = re.compile(rf"^[ -]*+(?:[\w.-]++:? *+)?({_ODD_SPACE})", re.M)
 
+_NO_SPACE = (r"^\s*[\w.-]+:[^\s/]", "there is no space after the colon", "write 'key: value'")
 # A pattern for the faulty line, the cause and the fix. The first that matches is used.
 _TRAPS = (
     (r"^```", "this line is a Markdown fence, not YAML", "remove the lines with ```"),
     (r"^ *\t", "a tab indents this line, and YAML allows only spaces", "replace the tabs with spaces"),
     (
-        r"^[^#]*?\b(?:command|build|launcher|coverage|results|plusarg): +\{\w+\}|^\s*(?:- +)?\{\w+\}",
+        r"^[^#]*?\b(?:command|build|launcher|coverage|results|plusarg): +\{(?:\w+\}| [^:]*;)|^\s*(?:- +)?\{\w+\}",
         "this value starts with '{', so YAML reads it as a mapping",
         QUOTE_IT + ', as in command: "{root}/sim +seed={seed}"',
     ),
     (r"^[^#]*[\u201c\u201d\u2018\u2019]", "this line has curly quotes", "use straight quotes: \" or '"),
     (r"(?:[:,-] +|\[ *)[*?@%`]", "a value starts with a character that is special in YAML", QUOTE_IT),
-    (r"^\s*[\w.-]+:[^\s/]", "there is no space after the colon", "write 'key: value'"),
+    _NO_SPACE,
     (r"^\s*[\w.-]+ *=", "a key is followed by '='", "write 'key: value'"),
     (r"""^\s*[\w.-]+: +(["']).*\1[^"'#]*[^\s"'#]""", "the value goes on after its closing quote", QUOTE_IT),
     (r"""[\[{][^"']*[^\s\[{,"'][\[{]""", "a name or a command inside [...] or {...} has brackets", QUOTE_IT),
@@ -68,6 +69,8 @@ def explain_syntax(error: yaml.MarkedYAMLError, text: str, file: Path) -> InputE
         for pattern, cause, fix in _TRAPS:
             if re.search(pattern, lines[number][:400]):
                 return InputError(cause, fix, file, number + 1)
+    if "mapping values" in problem and numbers[0] and re.search(_NO_SPACE[0], lines[numbers[0] - 1][:400]):
+        return InputError(*_NO_SPACE[1:], file, numbers[0])  # YAML took that line for the start of a text
     if "flow" in context:
         fix = "close it, put commas between its items, and quote items that hold brackets, commas or colons"
         return InputError(f"the [...] or {{...}} that starts here is broken: {problem}", fix, file, numbers[-1] + 1)

@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, WithJsonSchema
 from pydantic_core import PydanticCustomError
 
 from cdgtool.config.document import Unquoted
+from cdgtool.config.settings import MAX_COUNT
 from cdgtool.config.suggest import shown, suggestion
 from cdgtool.config.syntax import QUOTE_IT
 
@@ -153,14 +154,13 @@ def one_of(names: Iterable[str]) -> tuple[BeforeValidator, WithJsonSchema]:
     return reading(read, {"enum": known})
 
 
-def between(low: int, high: int | None = None) -> tuple[BeforeValidator, WithJsonSchema]:
+def between(low: int, high: int) -> tuple[BeforeValidator, WithJsonSchema]:
     def read(value: Any) -> int:
-        if (parsed := whole(value)) < low or (high is not None and parsed > high):
-            fix = f"give {low} or more" if high is None else f"give a whole number from {low} to {high}"
-            raise wrong(f"{parsed} is out of range", fix)
+        if not low <= (parsed := whole(value)) <= high:
+            raise wrong(f"{value} is out of range", f"give a whole number from {low} to {high}")
         return parsed
 
-    return reading(read, {"type": "integer", "minimum": low} | ({} if high is None else {"maximum": high}))
+    return reading(read, {"type": "integer", "minimum": low, "maximum": high})
 
 
 def fraction(value: Any) -> float:
@@ -182,7 +182,7 @@ Text = Annotated[str, *reading(filled, STRING)]
 Word = Annotated[str, *reading(text, SCALAR)]
 Number = Annotated[int | float, *reading(number, NUMBER)]
 Fraction = Annotated[float, *reading(fraction, {"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1})]
-Count = Annotated[int, *between(1)]
+Count = Annotated[int, *between(1, MAX_COUNT)]
 Boolean = Annotated[bool, *reading(boolean, {"enum": [True, False, 0, 1, "on", "off", "yes", "no"]})]
 Duration = Annotated[float, *reading(duration, {"type": ["string", "number"]})]
 Texts = Annotated[list[Text], *one_or_list(STRING)]

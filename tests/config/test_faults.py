@@ -22,7 +22,7 @@ def under(section, line):
         return GOOD.replace("template:", f"  {line}\ntemplate:"), 4
     if section == "command":
         return GOOD.replace("./sim {seed}", line), 2
-    return GOOD + ("  " if section == "template" else "") + line + "\n", 6
+    return GOOD + ("  " if section == "template" else "") + line + "\n", 6 + ("\n" in line)
 
 
 FAULTS = [
@@ -31,7 +31,7 @@ FAULTS = [
     ("top", "search: {budget:1}", "unknown key", "space after the colon"),
     ("top", "search: {budget: 2,000}", "unknown key '000'", "no commas"),
     ("top", "search: {budget: 2.000}", "ambiguous", "2000"),
-    ("top", "search: {budget: 0}", "search.budget: 0 is out of range", "1 or more"),
+    ("top", "search: {budget: 0}", "search.budget: 0 is out of range", "from 1 to"),
     ("top", "search: {budget: true}", "expected a number", "2000"),
     ("top", "search: {budget: 1.5}", "whole number", "round"),
     ("top", "search: {strategy: dnaif}", "unknown value", "did you mean 'dnnaif'"),
@@ -56,6 +56,9 @@ FAULTS = [
     ("top", "\u00a0\u00a0name: dma", "no-break space", "plain space"),
     ("top", "--- {name: dma}", "second YAML document", "---"),
     ("command", "{root}/sim {seed}", "starts with '{'", "quotes"),
+    ("command", "{ ./sim; } > log", "starts with '{'", "quotes"),
+    ("template", "k: {weights: [a: 1, b: 2]}", "not a list", "{alu: 60, mul: 40}"),
+    ("top", "run:\n  jobs:4\n  keep: all", "no space after the colon", "key: value"),
     ("command", "{root}", "as a mapping", "quotes"),
     ("command", '"{root}/sim" {seed}', "closing quote", "quotes"),
     ("command", "echo seed: {seed}", "holds ': '", "quotes"),
