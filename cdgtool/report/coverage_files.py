@@ -6,7 +6,7 @@ import csv
 import json
 from collections import Counter
 from collections.abc import Sequence
-from itertools import compress, takewhile
+from itertools import compress, repeat
 from typing import TextIO
 
 import numpy as np
@@ -68,8 +68,7 @@ def _group_table(names: Sequence[str], is_hole: list[bool]) -> list[str]:
     """Coverage by the first part in which the names differ, the groups with most holes first."""
     if not names:
         return []
-    pairs = zip(min(names).split(".")[:-1], max(names).split(".")[:-1], strict=False)
-    start = sum(len(part) + 1 for part, _ in takewhile(lambda pair: pair[0] == pair[1], pairs))
+    start = _shared_prefix(names)
     groups = [name[: name.find(".", start) + 1] for name in names]
     sizes, holes = Counter(groups), Counter(compress(groups, is_hole))
     if len(sizes) < 2:
@@ -83,3 +82,13 @@ def _group_table(names: Sequence[str], is_hole: list[bool]) -> list[str]:
     if len(sizes) > len(shown):
         lines.append(f"  ... and {counted(len(sizes) - len(shown), 'more group')}")
     return lines
+
+
+def _shared_prefix(names: Sequence[str]) -> int:
+    """The length of the whole parts with which every name starts."""
+    start = 0
+    while end := names[0].find(".", start) + 1:
+        if not all(map(str.startswith, names, repeat(names[0][:end]))):
+            break
+        start = end
+    return start

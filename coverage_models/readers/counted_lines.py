@@ -19,6 +19,7 @@ from coverage_models.text import FilePath, read_blocks
 NO_COUNT = -1
 _EXACT_DIGITS = len(str(MAX_COUNT - 1))
 _MOST_DIGITS = 24
+_SCRATCH_BYTES = 24 << 20
 
 
 class Block(NamedTuple):
@@ -31,6 +32,9 @@ class Block(NamedTuple):
 
 
 def counted_blocks(path: FilePath, *, strict: bool) -> Iterator[Block]:
+    # glibc hands each block's arrays back to the kernel, only to fault them in again for the next, until it has seen
+    # one larger allocation freed. This one is never touched, and saves a quarter of the time on a large file.
+    np.empty(_SCRATCH_BYTES, np.uint8)
     counted = 0
     for data in read_blocks(path, strict=strict):
         block = _read_counts(data)
