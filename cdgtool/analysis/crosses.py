@@ -14,7 +14,7 @@ _TUPLE = re.compile(r"(.*?)(?:[<(]([^<>()]+,[^<>()]+)[>)]|\[([^\[\]]+(?:\]\[[^\[
 _LEAST_DENSITY = 0.3  # of all combinations of values; with less, and no keys, it is a hierarchy and not a cross
 _MOST_VALUES = 64
 
-Row = tuple[int, list[str]]  # an event, and the parts of its name
+Row = tuple[int, tuple[str, ...]]  # an event, and the parts of its name
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,9 @@ class Cross:
 
 def crosses(names: Sequence[str], events: Sequence[int]) -> list[Cross]:
     """The crosses among some events, the largest first."""
-    return sorted(_crosses([(event, _parts(names[event])) for event in events]), key=lambda cross: -len(cross.events))
+    return sorted(
+        _crosses([(event, tuple(_parts(names[event]))) for event in events]), key=lambda cross: -len(cross.events)
+    )
 
 
 def _parts(name: str) -> list[str]:

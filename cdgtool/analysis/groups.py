@@ -14,9 +14,12 @@ from cdgtool.store.record import CampaignRecord
 UNGROUPED = "(other)"
 _ENOUGH = 4
 _TOO_MANY = 16
+_DEEPEST = 24
+_SAMPLE = 5000
 # A part starts at a dot or a slash, but not in brackets or a file's name (cpu.v:12), and at a file's line number.
 _LEVEL = re.compile(r"[./:]?(?:[^./(\[:]+|\([^()]*\)|\[[^\[\]]*\]|[(\[]|\.(?=[a-z]{1,3}:\d)|:(?!\d)|(?<=\d):)*")
-_WORD = re.compile(r"[\W_]*[^\W_]+")
+_SPECIAL = re.compile(r"[/(\[:\0]")
+_WORD_BEFORE_ANOTHER = r"(?>[\W_]*[^\W_]+)(?=[\W_]*[^\W_])"
 
 
 @dataclass(frozen=True)
@@ -38,25 +41,34 @@ def groups(record: CampaignRecord) -> list[Group]:
 
 def group_labels(names: Sequence[str]) -> list[str]:
     """Each name's leading parts: as few as give several groups, and never so many that groups are single events."""
-    labels = _leading_parts([levels(name) for name in names])
-    if set(labels) == {UNGROUPED}:  # flat names, such as fifo_full or depth[3]
-        labels = _leading_parts([_WORD.findall(name) for name in names])
-    return labels
+    sample = names[:: 1 + len(names) // _SAMPLE]
+    for part in (rf"(?>{_LEVEL.pattern})(?!\Z)", _WORD_BEFORE_ANOTHER):  # flat names have only words: fifo_full
+        depth = _best_depth(sample, part)
+        if depth and set(_labels(sample, part, depth)) != {UNGROUPED}:
+            return _labels(names, part, depth)
+    return [UNGROUPED] * len(names)
 
 
 def levels(name: str) -> list[str]:
     """The parts of a hierarchical name, each with the separator before it."""
-    return _LEVEL.findall(name)[:-1]
+    if _SPECIAL.search(name):
+        return _LEVEL.findall(name)[:-1]
+    return name.replace(".", "\0.").split("\0")
 
 
-def _leading_parts(names: list[list[str]]) -> list[str]:
-    best, count = [UNGROUPED] * len(names), 1
-    for depth in range(1, max(map(len, names), default=0)):
-        labels = ["".join(parts[: min(depth, len(parts) - 1)]) or UNGROUPED for parts in names]
+def _labels(names: Sequence[str], part: str, depth: int) -> list[str]:
+    head = re.compile(f"(?:{part}){{0,{depth}}}")
+    return [(found and found[0]) or UNGROUPED for found in map(head.match, names)]
+
+
+def _best_depth(names: Sequence[str], part: str) -> int:
+    count, before = 1, None
+    for depth in range(1, _DEEPEST):
+        labels = _labels(names, part, depth)
         finer = len(set(labels))
-        if finer > max(_ENOUGH, len(names) // 2) or (count > 1 and finer > _TOO_MANY * count):
-            break
-        best, count = labels, finer
-        if count >= _ENOUGH:
-            break
-    return best
+        if labels == before or finer > max(_ENOUGH, len(names) // 2) or (count > 1 and finer > _TOO_MANY * count):
+            return depth - 1
+        if finer >= _ENOUGH:
+            return depth
+        count, before = finer, labels
+    return _DEEPEST

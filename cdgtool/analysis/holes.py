@@ -1,6 +1,6 @@
 """Holes as a few patterns, each safe to paste as an exclusion.
 
-Names of one shape (the same separators and keys) form a table of values. Starting from one hole, values are fixed
+Names of one shape (the same separators) form a table of values. Starting from one hole, values are fixed
 until no event that must stay matches. Common prefixes are tried too, since they cross shapes. A greedy cover picks
 among these candidates, and each pick is checked with the matcher that exclusions use.
 """
@@ -15,6 +15,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, reduce
 from math import log
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +27,11 @@ _FIELDS = re.compile(r"(\w+(?:=\w+)?)")
 _LETTERS_AND_DIGITS = re.compile(r"([^\W\d_]+|\d)")
 _WORD_END = re.compile(r"[^\W\d_]+[\W_]*|\d+[\W_]*")
 _WILDCARDS = re.compile(r"\*(?:[^\w*]*\*)+")
-_SEEDS = 1500  # holes from which a pattern is grown; patterns worth showing hold many, so a sample finds them
+# Work is rationed by the number of events. Patterns worth showing hold many holes, so a sample of seeds finds them.
+_SEEDS = 1500
+_SEED_WORK = 20_000_000
+_CHECK_WORK = 2_000_000
+_MOST_FINELY_SPLIT = 20_000
 
 
 @dataclass(frozen=True)
@@ -64,7 +69,7 @@ def group_holes(names: Sequence[str], holes: NDArray[np.bool_], keep: NDArray[np
     candidates = list(_candidates(hole_names, kept_names)) if len(left) > 1 else []
     queue = [(-len(candidate.members), order) for order, candidate in enumerate(candidates)]
     heapq.heapify(queue)
-    checks = 4 * limit
+    checks = min(4 * limit, max(20, _CHECK_WORK // max(len(names), 1)))
     while queue and len(groups) < limit and checks:
         promised, order = heapq.heappop(queue)
         candidate = candidates[order]
@@ -92,10 +97,11 @@ def _matching(pattern: str, names: Sequence[str]) -> set[int]:
 
 def _candidates(holes: list[str], kept: list[str]) -> Iterator[_Candidate]:
     """Of equal candidates the earlier wins, so the most readable kind comes first."""
-    seeds = set(np.random.default_rng(0).permutation(len(holes))[:_SEEDS].tolist())
+    size = len(holes) + len(kept)
+    seeds = set(np.random.default_rng(0).permutation(len(holes))[: min(_SEEDS, 50 + _SEED_WORK // size)].tolist())
     yield from _by_shape(holes, kept, seeds, _FIELDS, fewest=2)
     yield from _by_prefix(holes, kept, seeds)
-    if not all("=" in name for name in holes):
+    if size <= _MOST_FINELY_SPLIT and not all("=" in name for name in holes):
         # Parts of words and numbers fall together by chance, so they need more holes to show for it.
         yield from _by_shape(holes, kept, seeds, _LETTERS_AND_DIGITS, fewest=4)
 
@@ -120,15 +126,14 @@ def _by_shape(
     holes: list[str], kept: list[str], seeds: set[int], splitter: re.Pattern[str], fewest: int
 ) -> Iterator[_Candidate]:
     shapes: dict[tuple[str, ...], list[int]] = defaultdict(list)
-    names = holes + kept
-    for index, name in enumerate(names):
-        parts = splitter.split(name)
-        shapes[(*parts[::2], str(name.count("=")))].append(index)
+    split = [tuple(splitter.split(name)) for name in holes + kept]
+    for index, parts in enumerate(split):
+        shapes[parts[::2]].append(index)
     for members in shapes.values():
         count = bisect_left(members, len(holes))
         rows = [row for row in range(count) if members[row] in seeds]
         if count >= fewest and rows:
-            table = _Table([splitter.split(names[index]) for index in members], count)
+            table = _Table([split[index] for index in members], count)
             for pattern, description, matched in table.patterns(rows, splitter is _LETTERS_AND_DIGITS):
                 if len(matched) >= fewest:
                     yield _Candidate(pattern, description, frozenset(members[row] for row in matched))
@@ -137,16 +142,16 @@ def _by_shape(
 class _Table:
     """Names of one shape, holes first, each split into separators and values in turn. Sets of rows are bit sets."""
 
-    def __init__(self, rows: list[list[str]], holes: int) -> None:
+    def __init__(self, rows: list[tuple[str, ...]], holes: int) -> None:
         self.rows = rows
         self.holes = (1 << holes) - 1
         self.everything = (1 << len(rows)) - 1
         self.codes = {}
         for column in range(1, len(rows[0]), 2):
-            numbers: dict[str, int] = {}
-            codes = np.array([numbers.setdefault(row[column], len(numbers)) for row in rows])
+            values = list(map(itemgetter(column), rows))
+            numbers = {value: code for code, value in enumerate(set(values))}
             if len(numbers) > 1:
-                self.codes[column] = codes
+                self.codes[column] = np.fromiter(map(numbers.__getitem__, values), np.int32, len(rows))
         self.having = cache(self._having)
 
     def _having(self, column: int, code: int) -> int:

@@ -23,8 +23,8 @@ Singles = NDArray[np.float32]
 
 SIGNIFICANCE = 0.01  # for each knob, over all its terms and all events
 _FEWEST_HITS = 5
-_MOST_ROWS = 4000
-_MOST_PRODUCTS = 8e9  # rows by inputs by events
+_MOST_ROWS = 3000
+_MOST_PRODUCTS = 3e9  # rows by inputs by events
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,8 @@ def influence(record: CampaignRecord) -> Influence | None:
         return None
     hits = record.tally.hits
     events = np.flatnonzero(np.minimum(hits, len(passing) - hits) >= _FEWEST_HITS)
-    events = sampled(rng, events, max(500, int(_MOST_PRODUCTS / inputs.size)))
+    # Evenly spaced, since neighbours share a coverpoint and every coverpoint should be looked at.
+    events = events[:: 1 + len(events) // max(500, int(_MOST_PRODUCTS / inputs.size))]
     residuals = _own_parts(inputs, owners)
     scores = np.zeros((len(inputs), len(events)), np.float32)
     for start in range(0, len(events), 1024):
@@ -93,7 +94,7 @@ def _totals(record: CampaignRecord, rows: Indices, events: Indices) -> NDArray:
     labels = np.array(group_labels([record.names[event] for event in events.tolist()]))
     members = labels[:, None] == np.unique(labels)
     components = np.linalg.eigh(flags.T @ flags)[1][:, -8:]
-    everything = np.bitwise_count(record.flags.packed[rows]).sum(axis=1)
+    everything = np.bitwise_count(record.flags.packed[rows]).sum(axis=1, dtype=np.uint32)
     return np.column_stack([everything, flags @ members.astype(np.float32), flags @ components])
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import os
+import gc
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -65,6 +65,7 @@ def report(
     from cdgtool.report.gates import check_gates
     from cdgtool.store.reader import read_campaign
 
+    gc.disable()  # a large campaign is millions of objects with no cycles, and looking for some takes seconds
     record = read_campaign(folder)
     _check_output(output)
     name = format or REPORT_SUFFIXES.get(output.suffix.lower() if output else "", "terminal")
@@ -180,7 +181,7 @@ def _write(text: str, output: Path | None) -> None:
     """As UTF-8 whatever the locale, since that is what each format declares."""
     data = text.encode(errors="backslashreplace")
     if output:
-        os.makedirs(output.parent, exist_ok=True)
+        output.parent.mkdir(parents=True, exist_ok=True)
         output.write_bytes(data)
     else:
         sys.stdout.buffer.write(data)
