@@ -1,0 +1,75 @@
+"""`cdgtool bench`."""
+
+from __future__ import annotations
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cdgtool.errors import Interrupted
+
+app = typer.Typer()
+
+STRATEGIES_HELP = (
+    "Strategies to compare, such as dnnaif,tpe,cmaes,dirichlet:10000. The first is held against the others, and "
+    ":N gives one a budget of its own. [default: dnnaif,dirichlet,fixed]"
+)
+
+
+class Format(StrEnum):
+    TERMINAL = "terminal"
+    JSON = "json"
+
+
+@app.command()
+def bench(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A campaign file, or a shipped one such as `northstar`.")],
+    strategies: Annotated[
+        list[str] | None, typer.Option("--strategies", "--strategy", metavar="LIST", help=STRATEGIES_HELP)
+    ] = None,
+    seeds: Annotated[int, typer.Option(metavar="N", help="How many campaigns each strategy runs.")] = 5,
+    first_seed: Annotated[int, typer.Option(metavar="N", help="The seeds count up from this one.")] = 1,
+    budget: Annotated[int | None, typer.Option(metavar="N", help="In place of `search.budget`.")] = None,
+    jobs: Annotated[int | None, typer.Option(metavar="N", help="In place of `run.jobs`.")] = None,
+    at: Annotated[list[str] | None, typer.Option(metavar="LIST", help="Count holes at these budgets.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The bench's folder. [default: NAME.bench]")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A PNG, SVG or PDF file. [default: DIR/closure.png]")
+    ] = None,
+    output_format: Annotated[Format, typer.Option("--format", help="Of standard output.")] = Format.TERMINAL,
+) -> None:
+    """Compare strategies on a campaign, over several seeds. Finished runs are kept, and not run again."""
+    from cdgtool.bench import request, table
+    from cdgtool.bench.runner import run_bench
+    from cdgtool.bench.strategies import INSTALL_EXTRA, factories
+    from cdgtool.bench.summary import summarise
+    from cdgtool.campaign.folder import default_folder
+    from cdgtool.config.load import load_settings
+    from cdgtool.config.overrides import override
+
+    settings = override(load_settings(file), budget=budget, jobs=jobs)
+    budgets = request.strategy_budgets(strategies or ["dnnaif,dirichlet,fixed"], settings.search.budget)
+    seed_range, fixed_budgets = request.seed_range(first_seed, seeds), request.fixed_budgets(at or [])
+    folder = out or default_folder(settings).with_suffix(".bench")
+    plot = request.plot_path(plot, folder)
+    try:
+        runs = run_bench(settings, factories(budgets), seed_range, folder, budgets=budgets, announce=_say)
+    except (Interrupted, KeyboardInterrupt):
+        raise Interrupted(f"stopped; finished runs are kept in {folder}, and the same command resumes") from None
+    summary = summarise(runs, fixed_budgets)
+    document = table.as_json(settings.name, summary)
+    print(document if output_format is Format.JSON else table.as_text(settings.name, summary))
+    (folder / "bench.json").write_text(document + "\n", encoding="utf-8")
+    if plot:
+        from cdgtool.bench.plot import plot_closure
+
+        plot.parent.mkdir(parents=True, exist_ok=True)
+        plot_closure(settings.name, runs, summary.targets, plot)
+    _say(f"figures: {folder / 'bench.json'}\nplot: {plot or f'none without matplotlib; {INSTALL_EXTRA}'}")
+
+
+def _say(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)
