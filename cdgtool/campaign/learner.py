@@ -51,7 +51,7 @@ class Learner:
         self._add_events()
         for start in range(0, len(finished), CHUNK):
             with decoding(self._writer.path):
-                observations = [_observation(*one) for one in finished[start : start + CHUNK]]
+                observations = [self._observation(*one) for one in finished[start : start + CHUNK]]
             with self._timed():
                 self.search.tell(observations)
         self._writer.add_claims(self.search.claims[self._saved_claims :])
@@ -78,14 +78,15 @@ class Learner:
         stale = self._events.stale(self.selection)[events]
         return target & ~stale, excluded | stale
 
+    def _observation(self, planned: Planned, result: Result) -> Observation:
+        hits = unpack_hits(result.hits)
+        if len(hits.events) and hits.events[-1] >= len(self._events):
+            raise ValueError(f"simulation {planned.number} hit an event that has no name")
+        proposal = Proposal(planned.template, planned.origin, planned.trial)
+        return Observation(planned.number, proposal, hits, result.status is Status.PASSED, result.status is Status.LOST)
+
     @contextmanager
     def _timed(self) -> Iterator[None]:
         start = time.perf_counter()
         yield
         self.seconds += time.perf_counter() - start
-
-
-def _observation(planned: Planned, result: Result) -> Observation:
-    proposal = Proposal(planned.template, planned.origin, planned.trial)
-    passed, lost = result.status is Status.PASSED, result.status is Status.LOST
-    return Observation(planned.number, proposal, unpack_hits(result.hits), passed, lost)

@@ -120,9 +120,9 @@ class _Loop:
         self.thinker = ThreadPoolExecutor(1, "search")
 
     def run(self) -> Ending:
+        self._recall()
         try:
             with self.thinker, ExitStack() as running:
-                self._recall()
                 ending = self._search(running)
             if ending.status != "closed" and not self.ledger.pending:
                 self.guard.check_any_passed()
@@ -137,7 +137,7 @@ class _Loop:
         return ending
 
     def _recall(self) -> None:
-        """Tell the search what it was told in earlier runs."""
+        """Tell the search what it was told in earlier runs. Until that has worked, the store stays as it was."""
         while self.past:
             self.parts.stop.check()
             finished = [self.past.pop() for _ in range(min(CHUNK, len(self.past)))]
@@ -159,8 +159,8 @@ class _Loop:
             if limit is not None and self.parts.clock() - self.began >= limit:
                 return Ending("budget", f"the time limit of {limit:,g} s is reached")
             executor = self.executor or self._start(running)
-            left = self.settings.search.budget - self.ledger.spent
-            if (count := min(self.schedule.wanted(len(self.ledger.pending)), left)) > 0:
+            wanted = self.schedule.wanted(len(self.ledger.pending), first=not self.ledger.spent)
+            if (count := min(wanted, self.settings.search.budget - self.ledger.spent)) > 0:
                 self._launch(executor, count)
             self._gather(executor, 0 if self.eager and self.ledger.untold else POLL_SECONDS)
 
@@ -186,6 +186,7 @@ class _Loop:
         return executor
 
     def _launch(self, executor: Executor, count: int) -> None:
+        began = self.parts.clock()
         proposals = self.starters.take(count)
         repeats = self.seed_check.repeats(count - len(proposals), self.ledger.spent)
         if len(proposals) == count:
@@ -193,6 +194,7 @@ class _Loop:
         else:
             proposals += self._ask(executor, count - len(proposals) - repeats, proposals)
             proposals += [Proposal(proposals[0].template, "repeat")] * repeats
+        self.parts.stop.check()
         planned = self.ledger.plan(proposals)
         # Confirmation trials are in the state, and a claim is only sound if none of them is forgotten.
         every_time = not self.eager or self.settings.goal.probability is not None
@@ -200,11 +202,11 @@ class _Loop:
             self.learner.checkpoint()
             self.checkpointed = self.parts.clock()
         self._commit()
+        self.schedule.asked(self.parts.clock() - began)
         _submit(executor, planned)
 
     def _ask(self, executor: Executor, count: int, chosen: list[Proposal]) -> list[Proposal]:
         pending = [one.template for one in self.ledger.pending.values()] + [one.template for one in chosen]
-        began = self.parts.clock()
         if self.ledger.pending and not self.parts.simulator.in_process:
             # Simulations end while the search thinks, and each is recorded at once.
             answer = self.thinker.submit(self.learner.ask, count, pending)
@@ -213,7 +215,6 @@ class _Loop:
             proposals = answer.result()
         else:
             proposals = self.learner.ask(count, pending)
-        self.schedule.asked(self.parts.clock() - began)
         self.activity = self.learner.search.describe()
         return proposals
 

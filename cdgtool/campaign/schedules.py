@@ -17,7 +17,7 @@ class Batch:
     def __init__(self, settings: Settings) -> None:
         self._size = settings.search.batch
 
-    def wanted(self, pending: int) -> int:
+    def wanted(self, pending: int, first: bool) -> int:
         return 0 if pending else self._size
 
     def asked(self, seconds: float) -> None:
@@ -39,7 +39,9 @@ class Eager:
         self._ask_seconds = 0.0
         self._run_seconds = math.inf
 
-    def wanted(self, pending: int) -> int:
+    def wanted(self, pending: int, first: bool) -> int:
+        if first:
+            return max(self._jobs, self._batch)
         freed_during_ask = self._jobs * self._ask_seconds / max(self._run_seconds, 1e-9)
         missing = self._jobs + min(round(2 * freed_during_ask), max(self._jobs, self._batch)) - pending
         least = min(math.ceil(self._ask_seconds / ASK_SECONDS_EACH), self._batch)

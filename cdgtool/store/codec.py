@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import json
+import re
 import struct
 import zipfile
 import zlib
@@ -18,6 +19,7 @@ from cdgtool.templates.knobs import Choice, Knob, Template, Weights
 from coverage_models.hits import LEVELS, Hits, level_of
 
 HEADER = struct.Struct("<IIB")  # bytes of flags, number of levels, bytes per remainder
+WORTH_INFLATING = 4096  # bytes saved
 LARGEST_BLOB = 1 << 30  # unpacked: far above real use, and a bound on what a forged store can ask for
 
 
@@ -31,7 +33,10 @@ def pack_hits(hits: Hits) -> bytes:
     remainders = counts - LEVELS[levels]
     width = np.min_scalar_type(remainders.max()).itemsize if remainders.any() else 0
     tail = remainders.astype(f"<u{width}").tobytes() if width else b""
-    return zlib.compress(HEADER.pack(len(bits), len(levels), width) + bits.tobytes() + levels.tobytes() + tail, 1)
+    data = HEADER.pack(len(bits), len(levels), width) + bits.tobytes() + levels.tobytes() + tail
+    packed = zlib.compress(data, 1)
+    # Inflating is half the cost of reading a large store, so it has to earn its time.
+    return packed if len(data) - len(packed) >= min(len(data) // 4, WORTH_INFLATING) else zlib.compress(data, 0)
 
 
 def unpack_flags(blob: bytes) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
@@ -77,9 +82,9 @@ class TemplateCodec:
     def __init__(self, knobs: Sequence[Knob]) -> None:
         self._names = [knob.name for knob in knobs]
         self._weights = [(index, knob.options) for index, knob in enumerate(knobs) if isinstance(knob, Weights)]
-        self._choices = [index for index, knob in enumerate(knobs) if isinstance(knob, Choice)]
-        self._numbers = [index for index, knob in enumerate(knobs) if not isinstance(knob, Weights | Choice)]
         self._encode = json.JSONEncoder(separators=(",", ":")).encode
+        # One match checks every type, several times quicker than a look at each value.
+        self._shape = re.compile(r"\[" + ",".join(map(_value_shape, knobs)) + r"\]")
 
     def pack(self, template: Template) -> str:
         values: list[Any] = [template[name] for name in self._names]
@@ -88,13 +93,18 @@ class TemplateCodec:
         return self._encode(values)
 
     def unpack(self, packed: str) -> Template:
+        if not self._shape.fullmatch(packed):
+            raise ValueError("a template does not fit its knobs")
         values = json.loads(packed)
         for index, options in self._weights:
-            values[index] = dict(zip(options, map(int, values[index]), strict=True))
-        numbers, choices = ({type(values[index]) for index in kind} for kind in (self._numbers, self._choices))
-        if not (numbers <= {int, float} and choices <= {str}):
-            raise ValueError("a template does not fit its knobs")
+            values[index] = dict(zip(options, values[index]))  # noqa: B905 - the shape has checked the length
         return dict(zip(self._names, values, strict=True))
+
+
+def _value_shape(knob: Knob) -> str:
+    if isinstance(knob, Weights):
+        return r"\[" + ",".join(["[0-9]++"] * len(knob.options)) + r"\]"
+    return r'"(?:[^"\\]++|\\.)*+"' if isinstance(knob, Choice) else "[-+.e0-9]++"
 
 
 def pack_state(state: State) -> bytes:

@@ -61,6 +61,8 @@ def explained(path: Path) -> Iterator[None]:
     """Turn SQLite's errors into errors for the user."""
     try:
         yield
+    except UnicodeDecodeError as error:
+        raise damaged(path, "it holds unreadable text") from error
     except sqlite3.Error as error:
         code = code_of(error)
         if code in NO_ROOM:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cdgtool.store.codec import unpack_flags, unpack_hits
 from coverage_models.hits import HitMatrix, Hits, Tally
 
-CHUNK = 255  # so many rows of flags add up within a byte
+CHUNK = 100  # rows of flags, which must add up within a byte
 
 
 def add_up(
@@ -20,10 +20,11 @@ def add_up(
     flags, tally = HitMatrix(), Tally(goal_hits)
     flags.widen(len(at_least))
     tally.add_events(at_least)
+    hits, surplus = np.zeros((2, len(at_least)), np.int64)
     for start in range(0, len(numbers), CHUNK):
-        # Most hits are single ones of events long covered: they skip the tally's indexing, and are summed as rows.
+        # Most hits are of events long covered. Only the others go through the tally, which finds when they close.
         is_open = tally.covered_at == 0
-        plain = np.zeros(len(at_least), np.uint8)
+        chunk_hits = np.zeros(len(at_least), np.uint8)
         for number, blob in zip(numbers[start : start + CHUNK], blobs[start : start + CHUNK], strict=True):
             if blob is None:
                 flags.append_packed(np.zeros(0, np.uint8))
@@ -31,22 +32,21 @@ def add_up(
             bits, counts = unpack_flags(blob)
             flags.append_packed(bits)
             row = flags.row(flags.rows - 1)
+            chunk_hits += row.view(np.uint8)
             counted = _first_events(bits, row, len(counts))
-            tally.add(number, Hits(counted, counts))
-            row[: counted[-1] + 1 if len(counted) else 0] = False
-            still_open = np.flatnonzero(row & is_open)
-            if len(still_open):
-                tally.add(number, Hits(still_open, np.ones(len(still_open), np.int64)))
-                row[still_open] = False
-            plain += row.view(np.uint8)
-        tally.hits += plain
-        tally.counts += plain
+            np.add.at(surplus, counted, counts - 1)
+            if len(events := (row & is_open).nonzero()[0]):
+                open_counts = counts[is_open.take(counted)]
+                ones = np.ones(len(events) - len(open_counts), np.int64)
+                tally.add(number, Hits(events, np.concatenate([open_counts, ones])))
+        hits += chunk_hits
+    tally.hits, tally.counts = hits, hits + surplus
     return flags, tally
 
 
 def _first_events(bits: NDArray[np.uint8], row: NDArray[np.bool_], count: int) -> NDArray[np.int64]:
     words = np.bitwise_count(bits[: len(bits) // 8 * 8].view(np.uint64)).cumsum()
-    return np.flatnonzero(row[: 64 * (int(words.searchsorted(np.uint64(count))) + 1)])[:count]
+    return row[: 64 * (int(words.searchsorted(np.uint64(count))) + 1)].nonzero()[0][:count]
 
 
 class PartialHits(Sequence[Hits]):
