@@ -1,4 +1,4 @@
-"""What running a simulation through cdgtool costs, beyond the command itself and the reading of its coverage."""
+"""cdgtool's own cost of one simulation (rendering, folder, process, log, a tiny coverage file), and of a flood."""
 
 import resource
 import subprocess
@@ -52,8 +52,8 @@ def main() -> None:
             size = (folder / "runs/000001/cdgtool.log").stat().st_size
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
             print(
-                f"2 GB of output, {label}: {time.process_time() - started:.1f} s of CPU, peak memory {peak / 1024:.0f} MB, "
-                f"log {size / 2**20:.0f} MB, found {outcome.error!r}"
+                f"2 GB of output, {label}: {time.process_time() - started:.1f} s of CPU, "
+                f"peak memory {peak / 1024:.0f} MB, log {size / 2**20:.0f} MB, found {outcome.error!r}"
             )
 
 

@@ -45,13 +45,13 @@ class Stopped(Exception):
 
 def execute(execution: Execution, environment: Mapping[str, str], wanted: Callable[[], bool]) -> Ending:
     scanner = Scanner(execution.patterns)
+    started = time.monotonic()
     with closing(Log(Path(execution.log))) as log, _start(execution, environment) as process:
 
         def take(data: bytes) -> None:
             log.write(data)
             scanner.feed(data)
 
-        started = time.monotonic()
         tidy = False
         try:
             with closing(_Watch(process, take)) as watch:

@@ -70,6 +70,8 @@ class RunFolder:
         literal = os.path.join(self.path, pattern)
         if os.path.isfile(literal):
             return [literal]
+        if not glob.has_magic(pattern):
+            return []
         given = {*self._call.files, LOG, LAUNCHER_LOG}
         names = glob.glob(pattern.removeprefix(f"{self.path}/"), root_dir=self.path, recursive=True)
         files = (os.path.join(self.path, name) for name in sorted(names) if os.path.normpath(name) not in given)

@@ -11,18 +11,20 @@ import hashlib
 import os
 import secrets
 import signal
+import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
 MARK = "CDGTOOL_MARK"
 TICKETS = Path("runs", ".launched")  # one script per launched job, named by its mark; a job ends if its script goes
 GRACE = 2.0  # seconds from SIGTERM to SIGKILL, for a simulator to return its licence and a launcher to cancel its job
-PATIENCE = 10.0  # a process stuck in a dead file server outlasts SIGKILL
+ROUNDS = 6  # of signals; a process stuck in a dead file server outlasts SIGKILL
 
 
 def new_mark(folder: Path) -> str:
@@ -47,9 +49,10 @@ def end_processes(chosen: Callable[[str], bool], sessions: Iterable[int] = ()) -
     """End every process with a chosen mark or in one of `sessions`, and all their descendants. Returns how many."""
     known_sessions = set(sessions)
     ended: set[psutil.Process] = set()
-    deadline = time.monotonic() + PATIENCE
     # Look again after each signal: a process may have forked since it was seen.
-    while time.monotonic() < deadline and (found := _find(chosen, known_sessions, ended)):
+    for _ in range(ROUNDS):
+        if not (found := _find(chosen, known_sessions, ended)):
+            break
         for process in found:
             with suppress(psutil.Error):
                 process.send_signal(signal.SIGKILL if ended else signal.SIGTERM)
@@ -60,34 +63,78 @@ def end_processes(chosen: Callable[[str], bool], sessions: Iterable[int] = ()) -
 
 def _find(chosen: Callable[[str], bool], sessions: set[int], known: set[psutil.Process]) -> set[psutil.Process]:
     """The live processes to end. Sessions that they lead are added to `sessions`."""
-    followers: dict[int, list[psutil.Process]] = defaultdict(list)
+    entries = _TABLE.read()
+    pids = {process.pid for process in known}
+    followers: dict[int, list[_Entry]] = defaultdict(list)
     queue = []
-    for pid in set(psutil.pids()) - {os.getpid()}:
-        with suppress(psutil.Error, OSError):
-            process, session = psutil.Process(pid), os.getsid(pid)
-            with process.oneshot():
-                if process.status() == psutil.STATUS_ZOMBIE:
-                    continue
-                followers[process.ppid()].append(process)
-            followers[session].append(process)
-            if session in sessions or process in known or chosen(process.environ().get(MARK, "")):
-                queue.append(process)
+    for entry in entries:
+        followers[entry.parent].append(entry)
+        followers[entry.session].append(entry)
+        if entry.session in sessions or chosen(entry.mark) or (entry.pid in pids and entry.process in known):
+            queue.append(entry)
     found = set()
     while queue:
-        process = queue.pop()
-        found.add(process)
-        queue += followers.pop(process.pid, [])
-        with suppress(OSError):
-            if os.getsid(process.pid) == process.pid:
-                sessions.add(process.pid)
+        entry = queue.pop()
+        found.add(entry.process)
+        queue += followers.pop(entry.pid, [])
+        if entry.session == entry.pid:
+            sessions.add(entry.pid)
     return found
+
+
+class _Entry(NamedTuple):
+    process: psutil.Process  # it knows its start time, and will not signal a later process with the same id
+    pid: int
+    parent: int
+    session: int
+    mark: str
+
+
+class _ProcessTable:
+    """Threads that ask at the same time share one reading, or ending n simulations would take n readings of n."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()  # a signal handler may stop a simulator in the middle of a reading
+        self._begun = float("-inf")
+        self._entries: list[_Entry] = []
+
+    def read(self) -> list[_Entry]:
+        """The live processes, but for this one, as read no earlier than now."""
+        asked = time.monotonic()
+        while self._begun <= asked:
+            # The time-out lets a thread leave once a reading serves it, without queueing behind the next one.
+            if self._lock.acquire(timeout=0.1):
+                try:
+                    if self._begun <= asked:
+                        begun = time.monotonic()
+                        self._entries = list(filter(None, map(_entry, set(psutil.pids()) - {os.getpid()})))
+                        self._begun = begun
+                finally:
+                    self._lock.release()
+        return self._entries
+
+
+_TABLE = _ProcessTable()
+
+
+def _entry(pid: int) -> _Entry | None:
+    try:
+        process, mark = psutil.Process(pid), ""
+        with process.oneshot():
+            if process.status() == psutil.STATUS_ZOMBIE:
+                return None
+            with suppress(psutil.AccessDenied):
+                mark = process.environ().get(MARK, "")
+            return _Entry(process, pid, process.ppid(), os.getsid(pid), mark)
+    except (psutil.Error, OSError):
+        return None
 
 
 def _wait(processes: Collection[psutil.Process]) -> None:
     # Not psutil.wait_procs, which would take a child's exit status from the thread that runs it.
     deadline = time.monotonic() + GRACE
     while any(map(_lives, processes)) and time.monotonic() < deadline:
-        time.sleep(0.01)
+        time.sleep(0.02)
 
 
 def _lives(process: psutil.Process) -> bool:
