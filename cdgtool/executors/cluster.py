@@ -13,10 +13,12 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
+from dask import config as dask_config
 from distributed import Client, LocalCluster, Security, SpecCluster
 
 from cdgtool.config.settings import DaskSettings, Settings
 from cdgtool.errors import SimulatorError
+from cdgtool.executors import worker
 from coverage_models.errors import InputError
 
 CONNECT_SECONDS = 10.0
@@ -135,6 +137,7 @@ def _start_local(dask: DaskSettings, jobs: int, security: Security | None) -> tu
         "host": dask.host,
         "threads_per_worker": math.ceil(jobs / workers),
         "memory_limit": 0,
+        "preload": [worker.__name__],
         "dashboard_address": PRIVATE_HTTP,
         "scheduler_kwargs": {"dashboard": "dashboard_address" in dask.options},
         "security": security,
@@ -150,23 +153,28 @@ def _start_jobqueue(dask: DaskSettings, jobs: int, security: Security | None, fo
     submit = shlex.split(kind.job_cls.submit_command)[0]
     if not shutil.which(submit):
         raise SimulatorError(f"cannot start {dask.cluster} workers: {submit} is not on the PATH of this machine")
+    site = dask_config.get(f"jobqueue.{dask.options.get('config_name', dask.cluster)}", {})
+    inherited = ("cores", "interface", "scheduler_options", "worker_extra_args")
     # One process a job: Dask replaces a lost job only then, and the simulators are processes of their own anyway.
     options: dict[str, Any] = {"cores": 1, "processes": 1, "job_name": "cdgtool", "security": security}
+    options |= {key: value for key in inherited if (value := dask_config.get(key, None, site))}
     if not any(map(str.isspace, str(folder))):  # job headers take no quotes
         options["log_directory"] = str(folder / WORKER_LOGS)
     options |= dask.options
-    scheduler = {"dashboard_address": PRIVATE_HTTP, "port": 0, **options.get("scheduler_options", {})}
-    if "interface" not in options and "interface" not in scheduler:
-        scheduler.setdefault("host", dask.host)
-    options["scheduler_options"] = scheduler
-    options["worker_extra_args"] = [
-        "--no-dashboard",
-        "--dashboard-address",
-        PRIVATE_HTTP,
-        *options.get("worker_extra_args", []),
-    ]
+    options |= _listening(options, dask.host)
     workers = options.pop("n_workers", None) or math.ceil(jobs / max(1, options["cores"] // options["processes"]))
     return kind(**options), workers
+
+
+def _listening(options: dict[str, Any], host: str) -> dict[str, Any]:
+    """The options that keep the scheduler and the workers on loopback, unless a host or an interface is named."""
+    scheduler = {"dashboard_address": PRIVATE_HTTP, "port": 0, **options.get("scheduler_options", {})}
+    arguments = ["--no-dashboard", "--dashboard-address", PRIVATE_HTTP]
+    if not options.get("interface") and "interface" not in scheduler:
+        host = scheduler.setdefault("host", host)
+        if host in ("localhost", "::1", "[::1]") or host.startswith("127."):
+            arguments += ["--host", host]  # or it listens on every interface
+    return {"scheduler_options": scheduler, "worker_extra_args": [*arguments, *options.get("worker_extra_args", [])]}
 
 
 def _connect(address: str, security: Security | None) -> Client:

@@ -45,7 +45,7 @@ class RemoteSimulator:
             return Outcome(Status.LOST, 0.0, error="the workers that ran it were lost")
         if reply.log and reply.outcome.folder:
             _keep_log(Path(reply.outcome.folder), reply.log)
-        return replace(reply.outcome, coverage=reply.coverage and self._unpacker.unpack(reply.coverage, known))
+        return replace(reply.outcome, coverage=self._unpacker.unpack(reply.coverage, known) if reply.coverage else None)
 
     def stop(self) -> None:
         client = self._farm.client

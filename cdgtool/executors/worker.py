@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import pickle
+import signal
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -35,6 +36,12 @@ class Reply:
     log: bytes  # the end of it, unless the simulation passed
 
 
+def dask_setup(worker: Worker) -> None:
+    """Dask's preload hook. A local cluster's workers share the terminal, and must leave Ctrl-C to the client."""
+    if worker.nanny:
+        signal.signal(signal.SIGINT, lambda *_: None)  # not SIG_IGN, which simulators would inherit
+
+
 def simulate(pickled: bytes) -> Reply:
     order: Order = pickle.loads(pickled)
     worker = get_worker()
@@ -49,7 +56,7 @@ def simulate(pickled: bytes) -> Reply:
         outcome = simulator.run(order.job)
     finally:
         simulator.stop()
-    coverage = outcome.coverage and _PACKER.pack(outcome.coverage, order.known_names)
+    coverage = _PACKER.pack(outcome.coverage, order.known_names) if outcome.coverage else None
     failed_in = outcome.status is not Status.PASSED and outcome.folder
     return Reply(
         replace(outcome, coverage=None), coverage, read_end(Path(failed_in, LOG), SENT_LOG) if failed_in else b""

@@ -55,3 +55,15 @@ def outcomes(executor, count):
         finished += executor.collect(5)
     assert sorted(job.number for job, _ in finished) == list(range(1, count + 1))
     return [outcome for _, outcome in sorted(finished, key=lambda item: item[0].number)]
+
+
+def certificate(folder, name):
+    """Self-signed, so it is its own authority. Returns the settings that use it for every role."""
+    request = f"openssl req -x509 -newkey rsa:2048 -nodes -subj /CN={name} -keyout {name}.key -out {name}.pem"
+    subprocess.run(request.split(), cwd=folder, check=True, capture_output=True)
+    roles = {
+        f"tls_{role}_{part}": f"{name}.{end}"
+        for role in ("client", "scheduler", "worker")
+        for part, end in (("cert", "pem"), ("key", "key"))
+    }
+    return {"tls_ca_file": f"{name}.pem", **roles}

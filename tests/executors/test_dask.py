@@ -2,7 +2,6 @@ import ipaddress
 import os
 import pickle
 import socket
-import subprocess
 import sys
 from contextlib import closing
 
@@ -18,7 +17,7 @@ from cdgtool.executors.packing import REMEMBERED, Packer, Unpacker
 from cdgtool.simulators.base import Status
 from coverage_models.coverage import Coverage
 from coverage_models.errors import InputError
-from tests.executors.support import Scheduler, outcomes, running
+from tests.executors.support import Scheduler, certificate, outcomes, running
 from tests.simulators.support import COVER, alive, noted, settings_for, wait_until, words
 
 HANG_ONCE = (
@@ -105,18 +104,6 @@ def test_a_worker_without_cdgtool_is_named_as_the_cause(tmp_path, scheduler):
         outcomes(executor, 1)
 
 
-def certificate(folder, name):
-    """Self-signed, so it is its own authority. Returns the settings that use it for every role."""
-    request = f"openssl req -x509 -newkey rsa:2048 -nodes -subj /CN={name} -keyout {name}.key -out {name}.pem"
-    subprocess.run(request.split(), cwd=folder, check=True, capture_output=True)
-    roles = {
-        f"tls_{role}_{part}": f"{name}.{end}"
-        for role in ("client", "scheduler", "worker")
-        for part, end in (("cert", "pem"), ("key", "key"))
-    }
-    return {"tls_ca_file": f"{name}.pem", **roles}
-
-
 def test_a_started_cluster_listens_on_loopback_only_and_leaves_nothing(tmp_path):
     before = listening()
     with running(farm(tmp_path, f"echo $PPID > {{root}}/pids; {COVER}", cluster="local"), 2) as executor:
@@ -186,7 +173,7 @@ def test_a_refused_submission_shows_the_farms_answer(tmp_path, monkeypatch, kind
     ):
         pass
     job = (tmp_path / "job").read_text()
-    assert "nightly" in job and "tcp://127.0.0.1:" in job and "--dashboard-address 127.0.0.1:0" in job
+    assert "nightly" in job and "tcp://127.0.0.1:" in job and "--dashboard-address 127.0.0.1:0 --host 127.0.0.1" in job
 
 
 def test_a_missing_submit_command_is_named(tmp_path, monkeypatch):
