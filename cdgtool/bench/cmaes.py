@@ -47,7 +47,8 @@ class CmaEs(Strategy):
             starts = past.best(STARTS)
             if not len(starts):
                 return [Proposal(template, "random") for template in self.space.decode(self.space.sample(rng, count))]
-            self._run = self._start(past.vectors(rng.choice(starts, 1))[0])
+            # The first run has only random templates to go by, and their mean is a safer start than any one of them.
+            self._run = self._start(past.vectors(rng.choice(starts, 1) if self._runs else starts).mean(axis=0))
         # Noise would shrink the step until the search collapsed, and the flat ends of a range would blow it up.
         self._run.sigma = min(max(self._run.sigma, self._step), 3 * self._step)
         samples = self._run.ask(count)
