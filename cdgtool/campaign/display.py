@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
@@ -45,34 +46,38 @@ class PlainLines:
 
 
 class LiveDisplay:
-    def __init__(self, live: Live) -> None:
-        self._live = live
+    def __init__(self, console: Console) -> None:
+        self._console = console
+        self._last: tuple[Progress, float] | None = None
 
     def progress(self, now: Progress) -> None:
+        self._last = now, time.monotonic()
+
+    def notice(self, notice: str) -> None:
+        self._console.print(Text.assemble(("warning: ", "yellow"), terminal_text(notice)))
+
+    def __rich__(self) -> Group:
+        """Drawn on rich's own timer, so that the clock goes on during a build."""
+        if self._last is None:
+            return Group()
+        now, then = self._last
         table = Table.grid(padding=(0, 2))
-        table.add_column(no_wrap=True)
-        table.add_column(no_wrap=True)
-        table.add_column(no_wrap=True)
-        width = max(min(self._live.console.width - 62, 40), 6)
+        width = max(min(self._console.width - 70, 40), 6)
         running = f", {now.running} running" if now.running else ""
         table.add_row("budget", ProgressBar(now.budget, now.finished, width), Text(_simulations(now) + running))
         table.add_row("covered", ProgressBar(now.targets or 1, now.targets - now.holes, width), Text(_holes(now)))
-        times = ", ".join(filter(None, [f"{_clock(now.seconds)} so far", _time_left(now)]))
+        times = ", ".join(filter(None, [f"{_clock(now.seconds + time.monotonic() - then)} so far", _time_left(now)]))
         lines = (f"search   {terminal_text(now.activity)}", f"time     {times}")
-        self._live.update(Group(table, *(Text(line, no_wrap=True, overflow="ellipsis") for line in lines)))
-
-    def notice(self, notice: str) -> None:
-        self._live.console.print(Text.assemble(("warning: ", "yellow"), terminal_text(notice)))
+        return Group(table, *(Text(line, no_wrap=True, overflow="ellipsis") for line in lines))
 
 
 @contextmanager
 def display() -> Iterator[PlainLines | LiveDisplay]:
     console = Console(stderr=True)
     if sys.stderr.isatty() and not console.is_dumb_terminal:
-        with Live(console=console, refresh_per_second=4, transient=True, redirect_stdout=False) as live:
-            shown = LiveDisplay(live)
-            with _LogNotices(shown.notice):
-                yield shown
+        shown = LiveDisplay(console)
+        with Live(shown, console=console, transient=True, redirect_stdout=False), _LogNotices(shown.notice):
+            yield shown
     else:
         lines = PlainLines()
         with _LogNotices(lines.notice):

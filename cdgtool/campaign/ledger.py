@@ -15,7 +15,9 @@ from cdgtool.store.codec import pack_hits, pack_listing
 from cdgtool.store.contents import Contents, Planned, Result
 from cdgtool.store.writer import Writer
 from coverage_models.coverage import Coverage
+from coverage_models.errors import InputError
 from coverage_models.hits import Hits
+from coverage_models.limits import MAX_EVENTS
 
 Finished = tuple[Planned, Result]
 
@@ -63,6 +65,12 @@ class Ledger:
         return results
 
     def take_untold(self) -> list[Finished]:
+        if len(self.events) > MAX_EVENTS:
+            raise InputError(
+                f"the simulations have listed {len(self.events):,} different events, and the limit is {MAX_EVENTS:,}",
+                "check that bin names hold no seed or time, or write less coverage; then run with a new --out",
+                self._folder,
+            )
         finished = [self.untold.pop(number) for number in sorted(self.untold)]
         self._writer.add_told([planned.number for planned, _ in finished])
         return finished

@@ -262,10 +262,12 @@ class _Loop:
         if gave_up:
             self.ledger.reopen_lost()
         cause = error.cause if isinstance(error, InputError) else str(error)
-        self.writer.set(status="interrupted", stop_reason=cause.partition("\n")[0], gave_up=gave_up)
-        # The first error is the one to tell, and without this commit the campaign reads as interrupted all the same.
+        # The first error is the one to tell, and without these commits the campaign reads as interrupted all the same.
         with suppress(InputError):
             self._commit()
+        with suppress(InputError):
+            self.writer.set(status="interrupted", stop_reason=cause.partition("\n")[0], gave_up=gave_up)
+            self.writer.commit()
 
     def _show(self, activity: str | None = None) -> None:
         now = self.parts.clock()

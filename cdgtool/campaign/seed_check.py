@@ -13,6 +13,7 @@ from pathlib import Path
 from cdgtool.campaign.progress import Notices
 from cdgtool.config.settings import CommandSettings, Settings
 from cdgtool.simulators.base import Job
+from cdgtool.store.lock import LOCK_NAME
 from coverage_models.coverage import Coverage
 
 NOT_PASSED = (
@@ -39,7 +40,8 @@ def receives_seed(settings: Settings) -> bool:
     texts = [simulator.command, settings.run.launcher or "", *(file.text for file in simulator.render)]
     if any("{seed}" in text or "CDG_SEED" in text for text in texts):
         return True
-    files = (file for file in _named_files(simulator.command, settings.root) if file != settings.file)
+    named = _named_files(simulator.command, settings.root)
+    files = (file for file in named if file != settings.file and file.name != LOCK_NAME)  # opening it unlocks it
     return any(map(_reads_seed, islice(files, MOST_FILES)))
 
 

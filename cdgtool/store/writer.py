@@ -168,10 +168,10 @@ class Writer:
             self._change(f"DELETE FROM {table}", [()])
 
     def commit(self) -> None:
+        changes, self._changes = self._changes, []
         with self._transaction():
-            for statement, rows in self._changes:
+            for statement, rows in changes:
                 self._connection.executemany(statement, rows)
-        self._changes = []
 
     def _change(self, statement: str, rows: Sequence[Sequence[Any]]) -> None:
         if rows:

@@ -125,6 +125,12 @@ def test_targets_that_match_nothing_are_no_closure(tmp_path):
     assert len(run(tmp_path).simulations) == 60
 
 
+def test_names_that_differ_in_every_simulation_meet_the_limit_on_events(tmp_path, monkeypatch):
+    monkeypatch.setattr("cdgtool.campaign.ledger.MAX_EVENTS", 25)
+    with pytest.raises(InputError, match="30 different events, and the limit is 25"):
+        run(tmp_path, behave=lambda job: {f"seed{job.seed}": 1})
+
+
 def test_plateau(tmp_path):
     record = run(tmp_path, toy_settings(plateau=25), lambda job: {"once": int(job.number == 12), "never": 0})
     assert (record.status, len(record.simulations)) == ("plateau", 40)

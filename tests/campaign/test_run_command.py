@@ -167,11 +167,11 @@ def test_a_store_that_cannot_grow_stops_the_campaign_and_loses_nothing(tmp_path)
 def test_fifty_seeded_kill_points(tmp_path, strategy, schedule, kills):
     rng = random.Random(f"{strategy} {schedule}")
     file, folder = write_campaign(tmp_path, more=f"run: {{schedule: {schedule}}}\n"), tmp_path / "killed"
-    longest_stretch = 12 if kills > 4 else 50
+    stretch = (1, 12) if kills > 4 else (40, 70)
     recorded, launched_before = {}, 0
     for kill in range(kills):
         # The first kill comes while the store is made, the others just after some launch.
-        launch = launched_before + rng.randint(longest_stretch // 12, longest_stretch)
+        launch = launched_before + rng.randint(*stretch)
         with started(
             file, "--out", folder, "--strategy", strategy, "--budget", 9999, "--jobs", rng.randint(1, 6)
         ) as process:

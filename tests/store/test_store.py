@@ -163,6 +163,16 @@ os._exit(0)"""
     assert essence(run(store.parent)) == expected
 
 
+def test_the_lock_holds_while_its_own_process_reads_or_tries_to_write(store):
+    probe = "import sys, pathlib, cdgtool.store.lock as lock; print(lock.has_writer(pathlib.Path(sys.argv[1])))"
+    with open_campaign(toy_settings(), store.parent):
+        read_campaign(store.parent)
+        with pytest.raises(InputError, match="already running"):
+            run(store.parent)
+        assert subprocess.check_output([sys.executable, "-c", probe, store.parent], text=True) == "True\n"
+    assert len(run(store.parent).simulations) == 60
+
+
 def test_the_writer_outwaits_a_stuck_reader(store, monkeypatch):
     monkeypatch.setattr(writer, "PATIENCE", 0.01)
     waits = []
