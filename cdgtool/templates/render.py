@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 import shlex
+from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from os import PathLike
 
 from cdgtool.templates import shell
 from cdgtool.templates.knobs import Knob, Template, Weights
+from coverage_models.limits import MAX_KNOB_VALUES
 
 Placeholders = Mapping[str, str | list[str]]
 
@@ -33,6 +35,7 @@ def option_key(knob: str, option: str) -> str:
     return f"{knob}[{option}]"
 
 
+@lru_cache(maxsize=MAX_KNOB_VALUES)
 def variable_name(name: str) -> str:
     return "CDG_" + re.sub(r"[^A-Za-z0-9]", "_", name).upper()
 
@@ -56,10 +59,12 @@ def environment(template: Template, seed: int) -> dict[str, str]:
 def plusargs(template: Template, formats: Mapping[str, str]) -> list[str]:
     """The words of `{plusargs}`, unquoted. `formats` is keyed by knob name or by `option_key`."""
     flat = flat_values(template)
+    if not formats:  # the usual case, and several times quicker
+        return [f"+{name}={value}" for name, value in flat.items()]
     return [
-        PLACEHOLDER.sub(lambda match: fields.get(match[1], flat.get(match[1], match[0])), word)  # noqa: B023
+        fill_text(word, ChainMap[str, str](fields, flat))
         for form, fields in _plusarg_forms(template, formats)
-        for word in format_words(form)
+        for word in _format_words(form)
     ]
 
 
@@ -79,7 +84,7 @@ def _plusarg_forms(template: Template, formats: Mapping[str, str]) -> Iterator[t
 
 
 @lru_cache(maxsize=4096)
-def format_words(form: str) -> tuple[str, ...]:
+def _format_words(form: str) -> tuple[str, ...]:
     """The words of a plusarg format. Only spaces and double quotes are special, so that 8'h{value} stays whole."""
     return tuple(word.replace('"', "") for word in re.findall(r'(?:"[^"]*"|\S)+', form))
 
