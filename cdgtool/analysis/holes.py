@@ -82,8 +82,9 @@ def group_holes(names: Sequence[str], holes: NDArray[np.bool_], keep: NDArray[np
         forms = dict.fromkeys([_WILDCARDS.sub("*", candidate.pattern), candidate.pattern])
         if pattern := next((form for form in forms if not _matching(form, kept_names)), None):
             matched = _matching(pattern, hole_names)
-            groups.append(HoleGroup(pattern, candidate.description or pattern, len(matched), len(matched & left)))
-            left -= matched
+            if (new := len(matched & left)) > 1:
+                groups.append(HoleGroup(pattern, candidate.description or pattern, len(matched), new))
+                left -= matched
     return GroupedHoles(tuple(groups), tuple(hole_names[hole] for hole in sorted(left)))
 
 
@@ -133,8 +134,8 @@ def _by_shape(
         count = bisect_left(members, len(holes))
         rows = [row for row in range(count) if members[row] in seeds]
         if count >= fewest and rows:
-            table = _Table([split[index] for index in members], count)
-            for pattern, description, matched in table.patterns(rows, splitter is _LETTERS_AND_DIGITS):
+            table = _Table([split[index] for index in members], count, splitter is _LETTERS_AND_DIGITS)
+            for pattern, description, matched in table.patterns(rows):
                 if len(matched) >= fewest:
                     yield _Candidate(pattern, description, frozenset(members[row] for row in matched))
 
@@ -142,22 +143,25 @@ def _by_shape(
 class _Table:
     """Names of one shape, holes first, each split into separators and values in turn. Sets of rows are bit sets."""
 
-    def __init__(self, rows: list[tuple[str, ...]], holes: int) -> None:
+    def __init__(self, rows: list[tuple[str, ...]], holes: int, fine: bool) -> None:
         self.rows = rows
         self.holes = (1 << holes) - 1
         self.everything = (1 << len(rows)) - 1
-        self.codes = {}
+        self.codes: dict[int, NDArray[np.int32]] = {}
+        self.wildcards: dict[int, str] = {}
         for column in range(1, len(rows[0]), 2):
             values = list(map(itemgetter(column), rows))
             numbers = {value: code for code, value in enumerate(set(values))}
             if len(numbers) > 1:
                 self.codes[column] = np.fromiter(map(numbers.__getitem__, values), np.int32, len(rows))
+                digits = all(len(value) == 1 and value.isdigit() for value in numbers)
+                self.wildcards[column] = "?" if digits and fine else "*"
         self.having = cache(self._having)
 
     def _having(self, column: int, code: int) -> int:
         return int.from_bytes(np.packbits(self.codes[column] == code, bitorder="little").tobytes(), "little")
 
-    def patterns(self, seeds: list[int], digits: bool) -> Iterator[tuple[str, str, list[int]]]:
+    def patterns(self, seeds: list[int]) -> Iterator[tuple[str, str, list[int]]]:
         seen = set()
         for seed in seeds:
             fixed = self._fewest_values(seed)
@@ -167,9 +171,7 @@ class _Table:
             seen.add(matched)
             parts = self.rows[seed]
             pattern = "".join(
-                ("?" if digits and part.isdigit() else "*")
-                if column in self.codes and column not in fixed
-                else _literal(part)
+                self.wildcards[column] if column in self.codes and column not in fixed else _literal(part)
                 for column, part in enumerate(parts)
             )
             values = [parts[column] for column in sorted(fixed)]

@@ -30,7 +30,7 @@ _MOST_PRODUCTS = 3e9  # rows by inputs by events
 @dataclass(frozen=True)
 class KnobInfluence:
     knob: str
-    varied: bool
+    idle: bool  # varied, without even a hint of an effect
     events: int  # of those examined, how many it visibly moves
     moves_totals: bool  # whether it moves a sum over many events, or whether a simulation passes
     strongest: tuple[int, Term, int] | None  # the event that it moves most surely, by which term, and up or down
@@ -49,7 +49,7 @@ class Influence:
     @property
     def idle(self) -> list[str]:
         """Knobs that were varied to no visible effect."""
-        return [knob.knob for knob in self.knobs if knob.varied and not knob.visible]
+        return [knob.knob for knob in self.knobs if knob.idle]
 
 
 def influence(record: CampaignRecord) -> Influence | None:
@@ -71,6 +71,8 @@ def influence(record: CampaignRecord) -> Influence | None:
         scores[:, start : start + 1024] = _scores(residuals, record.flags.block(rows, events[start : start + 1024]))
     totals = _scores(residuals, _totals(record, rows, sampled(rng, events, 256)))
     failing = _failing_knobs(terms, record, rng)
+    # In a small campaign a real effect is faint, so weaker evidence keeps a knob from being called idle.
+    hint = max(SIGNIFICANCE, 20 / len(rows))
 
     found = []
     for knob in record.settings.knobs:
@@ -82,8 +84,9 @@ def influence(record: CampaignRecord) -> Influence | None:
             row, column = np.unravel_index(size.argmax(), size.shape)
             trend = 0 if curved[own[row]] else int(np.sign(scores[own[row], column]))
             strongest = int(events[column]), owners[own[row]], trend
-        moves_totals = knob.name in failing or bool((np.abs(totals[own]) > _threshold(totals[own].size)).any())
-        found.append(KnobInfluence(knob.name, len(own) > 0, moved, moves_totals, strongest))
+        moves_totals = knob.name in failing or _stands_out(totals[own], SIGNIFICANCE)
+        hinted = moves_totals or _stands_out(size, hint) or _stands_out(totals[own], hint)
+        found.append(KnobInfluence(knob.name, len(own) > 0 and not hinted, moved, moves_totals, strongest))
     return Influence(tuple(sorted(found, key=lambda knob: (-knob.events, not knob.visible))), len(rows), len(events))
 
 
@@ -110,8 +113,12 @@ def _failing_knobs(terms: Terms, record: CampaignRecord, rng: np.random.Generato
     return {knob for index in np.flatnonzero(sure) for knob in owners[index].knobs}
 
 
-def _threshold(tests: int) -> float:
-    return float(-ndtri(SIGNIFICANCE / 2 / max(tests, 1)))
+def _threshold(tests: int, significance: float = SIGNIFICANCE) -> float:
+    return float(-ndtri(significance / 2 / max(tests, 1)))
+
+
+def _stands_out(scores: Singles, significance: float) -> bool:
+    return bool((np.abs(scores) > _threshold(scores.size, significance)).any())
 
 
 def _inputs(terms: Terms, record: CampaignRecord, rows: Indices) -> tuple[Singles, list[Term], list[bool]]:

@@ -61,8 +61,8 @@ def closure_curve(record: CampaignRecord) -> Indices:
 
 
 def hardest_events(record: CampaignRecord, count: int) -> Indices:
-    """The covered targets that the fewest simulations hit; of equals, the one that took longest."""
-    events = np.flatnonzero(covered(record))
+    """The covered targets that the fewest simulations hit; of equals, the one that took longest. None is always hit."""
+    events = np.flatnonzero(covered(record) & (record.tally.hits < len(passing_rows(record))))
     return events[np.lexsort((-record.covered_at[events], record.tally.hits[events]))[:count]]
 
 

@@ -5,8 +5,11 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from cdgtool.analysis.event_model import Effect
 from cdgtool.analysis.explain import Estimate, HitExplanation, HoleExplanation, Observed
+from cdgtool.analysis.summary import totals
 from cdgtool.analysis.terms import Kind
 from cdgtool.report import wording
 from cdgtool.report.commands import bare_command, command_of
@@ -75,9 +78,8 @@ def advice(record: CampaignRecord, effect: Effect) -> str:
         return _weights_advice(knob, effect)
     if effect.trend:
         return "raise it" if up else "lower it"
-    space = Space([knob])
-    point = space.encode([space.default]) * 0 + effect.best
-    return f"keep it near {space.decode(point)[0][knob.name]:.4g}"
+    value = Space([knob]).decode(np.array([[effect.best]]))[0][knob.name]
+    return f"keep it near {value:.3g}" if isinstance(value, float) else f"keep it near {value}"
 
 
 def _weights_advice(knob: Weights, effect: Effect) -> str:
@@ -135,6 +137,10 @@ def _print_hit(screen: Screen, record: CampaignRecord, hit: HitExplanation) -> N
 def _print_hole(screen: Screen, record: CampaignRecord, hole: HoleExplanation) -> None:
     screen.heading("Effort spent")
     screen.line(f"  {counted(hole.passing, 'passing simulation')}; {wording.duration(hole.seconds)} of simulation")
+    if failed := totals(record).failed:
+        screen.line(
+            f"  {failed:,} more did not pass, and their coverage does not count: a hole may lie behind a failure."
+        )
     if not hole.promising:
         return
     screen.line(

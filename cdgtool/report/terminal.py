@@ -20,7 +20,6 @@ from cdgtool.simulators.base import Status
 from cdgtool.store.record import CampaignRecord
 
 _PANEL_ROWS = 6
-_LIST_ROWS = 9  # shared by the hardest events, the holes and the failures
 _NOTICES = 3
 
 
@@ -31,7 +30,7 @@ def print_report(record: CampaignRecord, file: IO[str] | None = None) -> None:
     if total.targets:
         _groups_and_curve(screen, record)
     _hardest(screen, record, total, 3 if found else 5 if total.covered == total.targets else 4)
-    _holes(screen, record, _LIST_ROWS - 3 - (2 if found else 0))
+    _holes(screen, record, 4 if found else 6)
     _failures(screen, record, found)
     _notes(screen, record)
 

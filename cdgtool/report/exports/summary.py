@@ -44,4 +44,5 @@ def _seed_free(suite: SeedFreeSuite, covered: str) -> list[str]:
     return [
         f"{counted(len(suite.tests), 'template')}, {counted(suite.runs, 'run')} in all, on any seeds.",
         f"Prediction: about {suite.expected:,} of the {covered} ({percent(suite.expected, suite.covered)}).",
+        "`cdgtool campaign replay` checks that on fresh seeds.",
     ]
