@@ -7,13 +7,14 @@ holds however few the hits are.
 
 from __future__ import annotations
 
+import re
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from cdgtool.analysis.groups import group_labels
 from cdgtool.analysis.summary import Indices, passing_rows, sampled
 from cdgtool.analysis.terms import Kind, Term, Terms
 from cdgtool.simulators.base import Status
@@ -23,6 +24,7 @@ Singles = NDArray[np.float32]
 
 SIGNIFICANCE = 0.01  # for each knob, over all its terms and all events
 _FEWEST_HITS = 5
+_MOST_WORDS = 500
 _MOST_ROWS = 3000
 _MOST_PRODUCTS = 3e9  # rows by inputs by events
 
@@ -44,6 +46,7 @@ class KnobInfluence:
 class Influence:
     knobs: tuple[KnobInfluence, ...]  # the most influential first
     simulations: int
+    thin: bool  # whether there are so few for these knobs that only a strong effect would show
     events: int  # examined: those with enough hits and misses, or a sample of them
 
     @property
@@ -66,10 +69,9 @@ def influence(record: CampaignRecord) -> Influence | None:
     # Evenly spaced, since neighbours share a coverpoint and every coverpoint should be looked at.
     events = events[:: 1 + len(events) // max(500, int(_MOST_PRODUCTS / inputs.size))]
     residuals = _own_parts(inputs, owners)
-    scores = np.zeros((len(inputs), len(events)), np.float32)
-    for start in range(0, len(events), 1024):
-        scores[:, start : start + 1024] = _scores(residuals, record.flags.block(rows, events[start : start + 1024]))
-    totals = _scores(residuals, _totals(record, rows, sampled(rng, events, 256)))
+    flags = record.flags.block(rows, events)
+    scores = _scores(residuals, flags)
+    totals = _scores(residuals, _totals(flags, [record.names[event] for event in events.tolist()]))
     failing = _failing_knobs(terms, record, rng)
     # In a small campaign a real effect is faint, so weaker evidence keeps a knob from being called idle.
     hint = max(SIGNIFICANCE, 20 / len(rows))
@@ -85,20 +87,34 @@ def influence(record: CampaignRecord) -> Influence | None:
             trend = 0 if curved[own[row]] else int(np.sign(scores[own[row], column]))
             strongest = int(events[column]), owners[own[row]], trend
         moves_totals = knob.name in failing or _stands_out(totals[own], SIGNIFICANCE)
-        hinted = moves_totals or _stands_out(size, hint) or _stands_out(totals[own], hint)
-        found.append(KnobInfluence(knob.name, len(own) > 0 and not hinted, moved, moves_totals, strongest))
-    return Influence(tuple(sorted(found, key=lambda knob: (-knob.events, not knob.visible))), len(rows), len(events))
+        idle = len(own) > 0 and not (moves_totals or _stands_out(size, hint) or _stands_out(totals[own], hint))
+        found.append(KnobInfluence(knob.name, idle, moved, moves_totals, strongest))
+    return Influence(
+        tuple(sorted(found, key=lambda knob: (-knob.events, not knob.visible))),
+        len(rows),
+        len(rows) < 10 * len(inputs),
+        len(events),
+    )
 
 
-def _totals(record: CampaignRecord, rows: Indices, events: Indices) -> NDArray:
-    """Sums in which effects too weak to show in any one event add up: of all hits, by group, and by co-occurrence."""
-    flags = record.flags.block(rows, events).astype(np.float32)
-    flags = (flags - flags.mean(axis=0)) / (flags.std(axis=0) + 0.05)
-    labels = np.array(group_labels([record.names[event] for event in events.tolist()]))
-    members = labels[:, None] == np.unique(labels)
-    components = np.linalg.eigh(flags.T @ flags)[1][:, -8:]
-    everything = np.bitwise_count(record.flags.packed[rows]).sum(axis=1, dtype=np.uint32)
-    return np.column_stack([everything, flags @ members.astype(np.float32), flags @ components])
+def _totals(flags: NDArray[np.bool_], names: list[str]) -> Singles:
+    """Sums in which effects too weak to show in any one event add up: of all events, of those that go together, and
+    of those whose names share a word. Each word's sum is taken beside the first, which holds most of its noise.
+    """
+    scaled = np.ascontiguousarray(flags.T).astype(np.float32)
+    scaled -= scaled.mean(axis=1, keepdims=True)
+    scaled /= scaled.std(axis=1, keepdims=True) + 0.05
+    members = defaultdict(list)
+    for event, name in enumerate(names):
+        for word in set(re.findall(r"\w+=\w+|[^\W_]+", name)):
+            members[word].append(event)
+    words = sorted((events for events in members.values() if len(events) > 2), key=lambda e: (-len(e), e))
+    everything = scaled.sum(axis=0)
+    sums = np.array([scaled[events].sum(axis=0) for events in words[:_MOST_WORDS]]).reshape(-1, len(flags))
+    sums -= np.outer(sums @ everything / (everything @ everything + 1e-6), everything)
+    some = scaled[:: 1 + len(scaled) // 256]
+    components = np.linalg.eigh(some @ some.T)[1][:, -8:].T @ some
+    return np.vstack([everything, components, sums[np.abs(sums).max(axis=1) > 0.01]]).T
 
 
 def _failing_knobs(terms: Terms, record: CampaignRecord, rng: np.random.Generator) -> set[str]:
@@ -150,6 +166,10 @@ def _own_parts(inputs: Singles, owners: list[Term]) -> Singles:
 
 
 def _scores(residuals: Singles, outcomes: NDArray) -> Singles:
-    centred = outcomes.astype(np.float32)
-    centred -= centred.mean(axis=0)
-    return (residuals @ centred) / np.sqrt(residuals**2 @ centred**2 + np.float32(1e-6))
+    """One row per input and one column per outcome."""
+    scores, squares = np.zeros((len(residuals), outcomes.shape[1]), np.float32), residuals**2
+    for start in range(0, outcomes.shape[1], 1024):
+        centred = outcomes[:, start : start + 1024].astype(np.float32)
+        centred -= centred.mean(axis=0)
+        scores[:, start : start + 1024] = (residuals @ centred) / np.sqrt(squares @ centred**2 + np.float32(1e-6))
+    return scores

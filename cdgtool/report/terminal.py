@@ -154,7 +154,8 @@ def _notes(screen: Screen, record: CampaignRecord) -> None:
     if len(stray := summary.excluded_but_hit(record)):
         notes.append(("Excluded, but hit", _first_few([record.names[event] for event in stray], screen.width - 30)))
     if (knobs := influence(record)) and knobs.idle:
-        notes.append(("Knobs with no visible effect so far", _first_few(knobs.idle, screen.width - 50)))
+        label = "Knobs with no visible effect" + " (few simulations to tell by)" * knobs.thin
+        notes.append((label, _first_few(knobs.idle, screen.width - len(label) - 14)))
     notes += [("Notice", notice) for notice in record.notices[:_NOTICES]]
     if record.notices[_NOTICES:]:
         notes.append(("Notice", f"{len(record.notices) - _NOTICES:,} more: see --format html or json"))

@@ -149,3 +149,7 @@ def test_the_command_marks_predictions_and_shows_how_to_hit_the_event(cdgtool, b
 def test_a_wrong_name_gets_suggestions(bench, name, hint):
     with pytest.raises(InputError, match=hint):
         event_named(read_campaign(bench), name)
+
+
+def test_every_knob_is_idle_if_coverage_never_varies(campaign):
+    assert influence(campaign(lambda *_: {"a": 1, "b": 0}, LIVE, 100)).idle == [knob.name for knob in LIVE]

@@ -208,7 +208,13 @@ def test_systemverilog_has_a_dist_for_each_weights_knob(record, regression):
 def test_verilator_accepts_the_systemverilog(record, regression, tmp_path):
     text = export_text(record, regression, "systemverilog")
     user = f"module top; dma_i_1_i_pkg::{regression.tests[0].name} knobs = new; endmodule\n"
-    (tmp_path / "top.sv").write_text(text + user)
-    lint = ["verilator", "--lint-only", tmp_path / "top.sv"]
-    done = subprocess.run(lint, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+
+    def errors(source):
+        (tmp_path / "top.sv").write_text(source + user)
+        done = subprocess.run(["verilator", "--lint-only", "-Wno-fatal", "top.sv"], cwd=tmp_path, capture_output=True)
+        return set(re.findall(r"%Error\S* top.sv\S* (.*)", done.stderr.decode()))
+
+    # Verilator 5.006 parses `dist`, and then stops because it does not support it.
+    assert errors(text) <= {"Unsupported: dist"}
+    assert not errors(re.sub(r"(?m)^.* dist .*$", "", text))
+    assert errors(text.replace(":=", "=")) - {"Unsupported: dist"}
