@@ -47,7 +47,7 @@ def minimize(
     block: Block = "identity",
     head: Head = "linear",
     layers: int = 4,
-    training_steps: int = 100,
+    training_steps: int = 40,
     seed: int = 0,
 ) -> MinimizeResult:
     """Minimise `f` from `x0`, without derivatives and in at most `budget` calls.
