@@ -99,7 +99,8 @@ class _Loop:
         self.settings = settings = contents.settings
         self.writer, self.parts, self.durable = writer, parts, durable
         self.eager = settings.run.schedule == "eager"
-        self.schedule = Eager(settings) if self.eager else Batch(settings)
+        has_slots = parts.executor is not None or not parts.simulator.in_process
+        self.schedule = Eager(settings) if self.eager and has_slots else Batch(settings)
         self.ledger = Ledger(writer, contents, in_order=not self.eager)
         self.learner = Learner(settings, parts.strategy, contents.events, writer)
         self.stopper = Stopper(settings, self.ledger, self.learner)
