@@ -62,22 +62,25 @@ def _crosses(everything: list[Row]) -> Iterator[Cross]:
 def _as_cross(rows: list[Row], depth: int) -> Cross | None:
     if len({len(parts) for _, parts in rows}) > 1:
         return None
-    columns = zip(*(parts[depth:] for _, parts in rows), strict=True)
-    found = [_attribute(place, column) for place, column in enumerate(columns, 1)]
-    attributes = [attribute for attribute, _ in found if 1 < len(attribute.values) <= _MOST_VALUES]
-    dense = len(rows) >= _LEAST_DENSITY * math.prod(len(attribute.values) for attribute, _ in found)
-    reused = len(rows) > sum(len(attribute.values) - 1 for attribute, _ in found)
-    if len(attributes) < 2 or not (all(keyed for _, keyed in found) or (dense and reused)):
+    columns = list(zip(*(parts for _, parts in rows), strict=True))[depth:]
+    distinct = [set(column) for column in columns]
+    sizes = [len(parts) for parts in distinct]
+    dense = len(rows) >= _LEAST_DENSITY * math.prod(sizes) and len(rows) > sum(sizes) - len(sizes)
+    shown = [place for place, size in enumerate(sizes) if 1 < size <= _MOST_VALUES]
+    if len(shown) < 2 or not (dense or all(map(_key, distinct))):
         return None
+    attributes = [_attribute(place + 1, columns[place], distinct[place]) for place in shown]
     return Cross("".join(rows[0][1][:depth]) or "(all)", [event for event, _ in rows], attributes)
 
 
-def _attribute(place: int, column: tuple[str, ...]) -> tuple[Attribute, bool]:
-    """An attribute, and whether the names say what it is called."""
-    parts = sorted(set(column), key=lambda part: re.sub(r"\d+", lambda digits: digits[0].zfill(20), part))
-    code = {part: index for index, part in enumerate(parts)}
-    values = [part.lstrip("./:") for part in parts]
-    key = values[0].partition("=")[0]
-    if keyed := all(value.startswith(f"{key}=") for value in values):
-        values = [value.partition("=")[2] for value in values]
-    return Attribute(key if keyed else f"part {place}", values, [code[part] for part in column]), keyed
+def _key(parts: set[str]) -> str:
+    """What the names call an attribute, if they all do so as `key=value`."""
+    key = min(parts).partition("=")[0]
+    return key.lstrip("./:") if all(part.startswith(f"{key}=") for part in parts) else ""
+
+
+def _attribute(place: int, column: tuple[str, ...], distinct: set[str]) -> Attribute:
+    parts = sorted(distinct, key=lambda part: (re.sub(r"\d+", lambda digits: digits[0].zfill(20), part), part))
+    code, key = {part: index for index, part in enumerate(parts)}, _key(distinct)
+    values = [part.partition("=")[2] if key else part.lstrip("./:") for part in parts]
+    return Attribute(key or f"part {place}", values, list(map(code.__getitem__, column)))

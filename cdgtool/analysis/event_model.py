@@ -90,7 +90,8 @@ class EventModel:
         for index, coefficients in zip(p_values, additive, strict=True):
             term = self.terms.terms[index]
             tail = 0 if term.kind in (Kind.OPTION, Kind.FLAG) else 0.005
-            grid = np.linspace(*np.quantile(self._values[index], [tail, 1 - tail]), 41)
+            low, high = np.quantile(self._values[index], [tail, 1 - tail])
+            grid = np.linspace(low, high, 41)
             curve = coefficients @ curves_of(term.kind, grid)
             # A dip at one end that is small beside the whole effect is noise, not a peak.
             rise, fall = curve.max() - curve[0], curve.max() - curve[-1]
