@@ -78,7 +78,7 @@ class Tpe(Strategy):
             if isinstance(knob, Weights):
                 block = block / (block.max() or 1)
             elif isinstance(knob, Choice):
-                block = block.argmax(keepdims=True)
+                block = np.array([block.argmax()])
             elif isinstance(knob, Flag):
                 block = block.astype(np.int64)
             parameters |= {str(at): value for at, value in enumerate(block.tolist(), columns.start)}
