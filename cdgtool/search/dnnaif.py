@@ -1,135 +1,171 @@
-"""`dnnaif`: implicit filtering steered by a per-event surrogate."""
+"""`dnnaif`: the paper's Algorithm 4 on a per-event surrogate, as a sequence of searches over the holes that remain.
+
+Every batch is one iteration from many centres at once: a stencil, filtered by the surrogate (Algorithm 3); try points
+by descent on the surrogate (Algorithm 2); and a small unfiltered group. docs/method.md gives the reasons.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from functools import partial
+
 import numpy as np
 import torch
+from numpy.typing import NDArray
+from scipy.special import logit
+from torch import Tensor
 
+from cdgtool.search.features import Features, tensor
 from cdgtool.search.history import History
 from cdgtool.search.messages import Proposal
-from cdgtool.search.strategy import Strategy
-from cdgtool.search.surrogate import Surrogate
-from cdgtool.search.tuning import Tuning
-from cdgtool.templates.knobs import Weights
+from cdgtool.search.moves import CONCENTRATION, Moves
+from cdgtool.search.parts import Parts
+from cdgtool.search.passing import PassModel
+from cdgtool.search.sampling import draw
+from cdgtool.search.strategy import State, Strategy
+from cdgtool.search.surrogate import Heads, Surrogate
+from cdgtool.search.worth import Chances, Worth, events_that_matter, worth_now
+from cdgtool.templates.space import Floats
 
+ALL_PARTS = Parts()
 
-def T(a):
-    return torch.tensor(a, dtype=torch.float32)
+WARM_UP = 16  # random templates before the surrogate has a say
+RECENT, OLDER = 200, 300  # past simulations that may serve as centres
+CENTRES = 20
+STENCIL = 300
+AIMS = 16
+EXPLORATION = 0.05
+MOST_PENDING = 256
+STEP, TRY_STEP, AIM_STEP = 1.0, 0.75, 1.0  # h, for the stencil and the two kinds of descent
+TRY_ITERATIONS, AIM_ITERATIONS = 6, 4
+ITERATION = 20  # simulations that make one stencil success or failure
+SHRINK, SMALLEST = 0.85, 0.3
+MARGIN = 0.5  # in logits above a probability goal: a template that only just meets it takes long to prove
 
 
 class Dnnaif(Strategy):
-    def __init__(self, history: History, tuning: Tuning = Tuning()) -> None:
+    def __init__(self, history: History, parts: Parts = ALL_PARTS) -> None:
         super().__init__(history)
-        self.t = tuning
-        self.s = None
-        self.seen = 0
-        self.h = tuning.radius
-        self.covered = 0
+        torch.set_num_threads(1)  # sums must not depend on the number of cores
+        self._parts = parts
+        self._moves = Moves(self.space)
+        self._features = Features(self.space, overlaps=parts.overlaps)
+        self._surrogate = Surrogate(history, self._features, parts, np.random.default_rng(0))
+        self._passing = PassModel(history, self._features, np.random.default_rng(1))
+        self._scale = 1.0  # of h
+        self._search = 0
+        self._judged = 0  # simulations, at the end of the last iteration
+        self._covered = 0  # targets, likewise
+
+    def ask(self, count: int, rng: np.random.Generator) -> list[Proposal]:
+        history = self.history
+        self._passing.learn(rng)
+        events = events_that_matter(history, self._parts, rng)
+        if len(history) < WARM_UP or not history.tally.hits.any() or not len(events):
+            return self._warm_up(count, rng)
+        self._surrogate.learn(rng)
+        self._update_trust_region()
+
+        heads = self._surrogate.heads(events)
+        rows, stands_for = self._past_rows(rng)
+        past = self._predict(history.points[rows], heads)
+        late = rows >= min(len(history) // 2, rows[-1])
+        worth = worth_now(history, events, past, stands_for, late, self._surrogate.names, self._parts)
+        pending = self._predict(self.space.encode(history.pending[-MOST_PENDING:]), heads)
+        centres = self.space.to_vectors(history.points[rows[worth.pick(past, min(len(rows), CENTRES), pending)]])
+
+        exploring = int(count * EXPLORATION * self._parts.exploration + rng.random())
+        stencil = self._moves.stencil(centres, max(STENCIL, 4 * count), STEP * self._scale, rng)
+        aims = draw(worth.weights * history.holes[events], AIMS * self._parts.aimed, rng)
+        aimed = self._aim(history.points[rows[past[:, aims].argmax(axis=0)]], heads[aims])
+        proposals = self._exploit(stencil, aimed, count - exploring, heads, worth, pending)
+        around = self.space.to_points(self._moves.stencil(centres, 4 * exploring, STEP * self._scale, rng))
+        return proposals + self._likely_to_pass(around, exploring, "explore", rng)
+
+    def chances(self, rows: NDArray[np.int64], events: NDArray[np.int64]) -> NDArray[np.floating]:
+        if not self._search:
+            return np.zeros((len(rows), len(events)))
+        return self._chances(tensor(self.history.points[rows]), self._surrogate.heads(events), 0.0).numpy()
 
     def describe(self) -> str:
-        return "searching"
+        return f"search {self._search}, step {self._scale:.2f}" if self._search else "warming up"
 
-    def ask(self, count, rng):
-        h, t, sp = self.history, self.t, self.space
-        if h.passed.sum() < t.warm or not h.tally.hits.any():
-            return [Proposal(x, "random") for x in sp.decode(sp.sample(rng, count, t.conc))]
-        if self.s is None:
-            self.s = Surrogate(h, t, int(rng.integers(1 << 31)))
-        s = self.s
-        s.train(min(400, int(t.steps * (len(h) - self.seen) / 20)), rng)
-        self.seen = len(h)
-        covered = h.covered.sum()
-        self.h = t.radius if covered > self.covered or self.h < t.radius / 4 else self.h * t.shrink
-        self.covered = covered
-        hits = h.tally.hits
-        holes = np.flatnonzero(h.holes)
-        if len(holes) > t.focus:
-            holes = rng.choice(holes, t.focus, replace=False)
-        rw = np.where((hits > 0) & ~h.holes & ~h.excluded, np.where(h.target, 1, 0.1) / np.maximum(hits, 1) ** 2.0, 0)
-        rare = np.argsort(-rw * rng.uniform(0.5, 1, len(rw)))[:256]
-        events = np.concatenate([holes, rare])
-        u = s.embed(events)
-        passed = np.flatnonzero(h.passed)
-        rows = passed if len(passed) <= 1000 else np.concatenate([rng.choice(passed[:-200], 800, replace=False), passed[-200:]])
-        past = s.past(rows, u).sigmoid().numpy()
-        nh = len(holes)
-        lam = past[:, :nh].mean(0) * len(passed)
-        w = np.concatenate([1 / (1 + t.discount * lam), rw[rare]])
-        top = past.max(0) + 1e-9
-        w *= top ** (t.power - 1)
-        val = w * top
-        w[:nh] *= (1 - t.rare_share) / max(val[:nh].sum(), 1e-12)
-        w[nh:] *= t.rare_share / max(val[nh:].sum(), 1e-12)
-        val = w * top
-        # searches
-        K = max(t.tries, 8)
-        aims = rng.choice(len(events), K, p=val / val.sum())
-        W = np.tile(w, (K, 1))
-        # weight neighbours of the aim
-        W[np.arange(K), aims] += t.aim / top[aims]
-        sc = past @ W.T
-        centre_rows = rows[np.argmax(np.log(sc + 1e-30) + 0.2 * rng.gumbel(size=sc.shape), 0)]
-        C = sp.to_vectors(h.points[centre_rows])
-        pool, origins = [], []
-        bases = C
-        if t.tries:
-            X = self.descend(C, T(W), u)
-            pool.append(X)
-            origins += ["try"] * K
-            bases = np.concatenate([C, X])
-        pool.append(self.stencil(bases, t.cands, rng))
-        origins += ["filtered"] * t.cands
-        Z = np.concatenate(pool)
-        P = sp.to_points(Z)
-        with torch.no_grad():
-            p = s.logits(T(P), u).sigmoid().numpy()
-        ne = int(count * t.explore + rng.random())
-        picks = []
-        w = w.astype(np.float32)
-        got = np.zeros(len(w), np.float32)
-        for _ in range(count - ne):
-            gain = p @ w
-            gain[picks] = -1
-            j = int(gain.argmax())
-            picks.append(j)
-            w = w * (1 - p[j]) * (1 + got) / (1 + got + p[j] / top * 0.5)
-            got += p[j] / top * 0.5
-        Zp = Z[picks] + t.jitter * rng.standard_normal((len(picks), sp.size))
-        out = [Proposal(x, origins[j]) for j, x in zip(picks, sp.templates(Zp))]
-        return out + [Proposal(x, "explore") for x in sp.templates(self.stencil(C, ne, rng))]
+    def state(self) -> State:
+        position = np.array([self._scale, self._search, self._judged, self._covered])
+        return {**self._surrogate.state(), **self._passing.state(), "position": position}
 
-    def stencil(self, C, n, rng):
-        sp = self.space
-        radius = self.h * rng.choice([0.25, 0.5, 1.0], (n, 1))
-        Z = C[rng.integers(len(C), size=n)] + radius * rng.standard_normal((n, sp.size))
-        return Z
+    def restore(self, state: Mapping[str, NDArray]) -> None:
+        self._surrogate.restore(state)
+        self._passing.restore(state)
+        self._scale, *counters = state["position"].tolist()
+        self._search, self._judged, self._covered = map(int, counters)
 
-    def descend(self, C, W, u):
-        sp, s = self.space, self.s
-        member = np.zeros((sp.size, len(sp.blocks)))
-        isw = np.zeros(sp.size, bool)
-        for i, (k, c) in enumerate(sp.blocks):
-            member[c, i] = 1
-            isw[c] = isinstance(k, Weights)
+    def _warm_up(self, count: int, rng: np.random.Generator) -> list[Proposal]:
+        """Random templates, after the user's own, which is the one known to pass."""
+        first = [] if self.history.templates or self.history.pending else [Proposal(self.space.default, "default")]
+        points = self.space.sample(rng, 4 * count, CONCENTRATION)
+        return first + self._likely_to_pass(points, count - len(first), "random", rng)
 
-        def f(Z):
-            P = sp.to_points(Z)
-            x = T(P).requires_grad_()
-            val = ((s.logits(x, u).sigmoid() * W).sum(1) + 1e-30).log()
-            g = torch.autograd.grad(val.sum(), x)[0].numpy()
-            g = np.where(isw, P * (g - ((P * g) @ member) @ member.T), g * 0.25 * ~(((P <= 0) & (g < 0)) | ((P >= 1) & (g > 0))))
-            return val.detach().numpy(), g
+    def _likely_to_pass(self, points: Floats, count: int, origin: str, rng: np.random.Generator) -> list[Proposal]:
+        chance = self._passing.chance(self._features(tensor(points)))[:, 0].numpy() + 1e-6
+        return [Proposal(template, origin) for template in self.space.decode(points[draw(chance, count, rng)])]
 
-        X = C.copy()
-        val, g = f(X)
-        R = self.h * np.sqrt(sp.size)
-        mu = np.full(len(C), R / 4)
-        for _ in range(self.t.descent):
-            norm = np.linalg.norm(g, axis=1) + 1e-12
-            D = X + (mu / norm)[:, None] * g - C
-            Y = C + D * np.minimum(1, R / (np.linalg.norm(D, axis=1) + 1e-12))[:, None]
-            v2, g2 = f(Y)
-            ok = v2 >= val + 1e-4 * ((Y - X) * g).sum(1)
-            X[ok], val[ok], g[ok] = Y[ok], v2[ok], g2[ok]
-            mu = np.where(ok, mu * 1.2, mu / 2)
-        return X
+    def _update_trust_region(self) -> None:
+        """Shrink h on a stencil failure (line 20). A closed hole, or h below its minimum, starts the next search."""
+        history = self.history
+        if self._search and len(history) < self._judged + ITERATION:
+            return
+        covered = int((history.covered & history.target).sum())
+        if not self._search or covered > self._covered or self._scale * SHRINK < SMALLEST:
+            self._scale, self._search = 1.0, self._search + 1
+        elif self._parts.shrinking:
+            self._scale *= SHRINK
+        self._judged, self._covered = len(history), covered
+
+    def _past_rows(self, rng: np.random.Generator) -> tuple[NDArray[np.int64], Floats]:
+        """The latest passing simulations and a sample of the rest, with how many each stands for."""
+        passed = np.flatnonzero(self.history.passed)
+        older, recent = passed[:-RECENT], passed[-RECENT:]
+        sample = rng.choice(older, min(OLDER, len(older)), replace=False)
+        stands_for = np.repeat([len(older) / max(len(sample), 1), 1.0], [len(sample), len(recent)])
+        return np.concatenate([sample, recent]), stands_for
+
+    def _aim(self, centres: Floats, holes: Heads) -> Floats:
+        """A try point for each of some holes alone, so that one whose chance is still tiny gets a way there."""
+        return self._moves.descend(
+            self.space.to_vectors(centres),
+            lambda points: (self._chances(points, holes).diagonal() + 1e-30).log(),
+            torch.sub,
+            AIM_STEP * self._scale,
+            AIM_ITERATIONS if len(centres) else 0,
+        )
+
+    def _exploit(
+        self, stencil: Floats, aimed: Floats, count: int, heads: Heads, worth: Worth, pending: Chances
+    ) -> list[Proposal]:
+        """Filter the candidates down to the best set, then move each of them downhill."""
+        if not count:
+            return []
+        candidates = np.concatenate([stencil, aimed])
+        picks = worth.pick(self._predict(self.space.to_points(candidates), heads), count, pending)
+        moved = self._moves.descend(
+            candidates[picks],
+            partial(self._chances, heads=heads),
+            partial(worth.of_moves, pending=pending),
+            TRY_STEP * self._scale,
+            TRY_ITERATIONS * self._parts.descent,
+        )
+        stayed = (moved == candidates[picks]).all(axis=1)
+        origins = np.where(np.array(picks) >= len(stencil), "aimed", np.where(stayed, "filtered", "try"))
+        return [Proposal(*pair) for pair in zip(self.space.templates(moved), origins.tolist(), strict=True)]
+
+    def _predict(self, points: Floats, heads: Heads) -> Chances:
+        return self._chances(tensor(points), heads).numpy()
+
+    def _chances(self, points: Tensor, heads: Heads, shift: float | None = None) -> Tensor:
+        """The chance that a template passes and hits an event, or for a probability goal, meets the goal."""
+        if shift is None:
+            goal = self.history.goal.probability
+            shift = 0.0 if goal is None else float(logit(goal)) + MARGIN
+        inputs = self._features(points)
+        return (self._surrogate.logits(inputs, heads) - shift).sigmoid() * self._passing.chance(inputs)

@@ -1,79 +1,70 @@
-"""The per-event network: a residual network over templates, an embedding of events, and their product."""
+"""Residual networks and their optimiser, on flat tensors.
+
+A step on networks this small costs per call, not per weight, and `torch.optim` takes seconds to import.
+"""
 
 from __future__ import annotations
 
-from itertools import combinations
-
 import numpy as np
 import torch
-from torch import Tensor, nn
+from numpy.typing import NDArray
+from torch import Tensor
 from torch.nn import functional
 
-from cdgtool.search.names import VOCABULARY
-from cdgtool.search.tuning import Tuning
-from cdgtool.templates.knobs import Weights
-from cdgtool.templates.space import Space
-
-MOST_OVERLAPS = 64
+from cdgtool.search.features import tensor
 
 
-class Features(nn.Module):
-    """Points to network inputs, differentiably, each of about unit spread under random templates."""
+class Trained:
+    """Weights under Adam, with their running mean, which predicts better than they do."""
 
-    def __init__(self, space: Space, tuning: Tuning) -> None:
-        super().__init__()
-        weights = [(knob, columns) for knob, columns in space.blocks if isinstance(knob, Weights)]
-        # Two draws agree with probability sum(a * b). That drives repeats and hazards, within one knob and between
-        # two that have the same options, and a network is slow to learn it.
-        pairs = [(columns, columns) for _, columns in weights]
-        if tuning.overlap:
-            pairs += [(a, b) for (one, a), (two, b) in combinations(weights, 2) if one.options == two.options][
-                :MOST_OVERLAPS
-            ]
-        every = np.arange(space.size)
-        none = every[:0]
-        shares = np.concatenate([none, *(every[columns] for _, columns in weights)])
-        self.shares, self.others = torch.tensor(shares), torch.tensor(np.setdiff1d(every, shares))
-        self.left = torch.tensor(np.concatenate([none, *(every[a] for a, _ in pairs)]))
-        self.right = torch.tensor(np.concatenate([none, *(every[b] for _, b in pairs)]))
-        self.sums = torch.tensor(np.eye(len(pairs), dtype=np.float32).repeat([len(every[a]) for a, _ in pairs], axis=0))
-        self.logs = tuning.logs
-        sample = self._raw(torch.tensor(space.sample(np.random.default_rng(0), 512, 0.5), dtype=torch.float32))
-        self.mean, self.scale = sample.mean(dim=0), 1 / sample.std(dim=0).clamp(min=0.1)
-        # Knobs with many options would otherwise drown the others.
-        spread = np.concatenate([none, *([(2 / len(k.options)) ** 0.5] * len(k.options) for k, _ in weights)])
-        self.scale[: 2 * len(shares)] *= torch.tensor(np.concatenate([spread, spread * tuning.logs]), dtype=torch.float32)
-        self.size = len(self.mean)
+    def __init__(self, initial: Tensor) -> None:
+        self._all = torch.stack([initial, initial, torch.zeros_like(initial), torch.zeros_like(initial)])
+        self.weights, self.mean, self._momentum, self._square = self._all
 
-    def _raw(self, points: Tensor) -> Tensor:
-        shares = points[:, self.shares]
-        overlaps = (points[:, self.left] * points[:, self.right]) @ self.sums
-        parts = [(shares + 1e-3).sqrt(), (shares + 0.01).log(), (overlaps + 1e-3).sqrt(), points[:, self.others]]
-        return torch.cat(parts, dim=1)
+    def step(self, gradient: Tensor, rate: float | Tensor, number: int) -> None:
+        """Adam's step `number`, from 1."""
+        self._momentum.lerp_(gradient, 0.1)
+        self._square.mul_(0.99).addcmul_(gradient, gradient, value=0.01)
+        rate = rate * ((1 - 0.99**number) ** 0.5 / (1 - 0.9**number))
+        self.weights.addcdiv_(self._momentum * rate, self._square.sqrt().add_(1e-3), value=-1)
 
-    def forward(self, points: Tensor) -> Tensor:
-        return (self._raw(points) - self.mean) * self.scale
+    def extended(self, rows: Tensor) -> Trained:
+        larger = Trained(torch.cat([self.weights, rows]))
+        larger._all[:, : len(self.weights)] = self._all
+        return larger
+
+    def state(self) -> NDArray[np.float32]:
+        return self._all.numpy().copy()
+
+    def restore(self, state: NDArray[np.float32]) -> None:
+        if state.shape != self._all.shape:
+            raise ValueError("the saved weights are of another network")
+        self._all.copy_(torch.from_numpy(state))
 
 
-class Residual(nn.Module):
-    """The paper's network (its equation 2): y <- y + G sigma(K y + b), then a linear layer."""
+class Residual:
+    """The paper's network (equation 2) with one block: y = K0 x + b0, y += G silu(K y + b), then a linear layer."""
 
-    def __init__(self, width: int, depth: int, outputs: int) -> None:
-        super().__init__()
-        self.inner = nn.ModuleList(nn.Linear(width, width) for _ in range(depth))
-        self.outer = nn.ModuleList(nn.Linear(width, width, bias=False) for _ in range(depth))
-        self.last = nn.Linear(width, outputs)
+    def __init__(self, inputs: int | None, width: int, hidden: int, outputs: int, rng: np.random.Generator) -> None:
+        """With no `inputs`, y is the input itself."""
+        self._shapes = [(width, hidden), (hidden,), (hidden, width), (width, outputs), (outputs,)]
+        if inputs is not None:
+            self._shapes += [(inputs, width), (width,)]
+        initial = [rng.uniform(-1, 1, shape) * (shape[0] ** -0.5 if len(shape) > 1 else 0) for shape in self._shapes]
+        self.trained = Trained(tensor(np.concatenate([layer.ravel() for layer in initial])))
+        self.layers = [layer.requires_grad_() for layer in self._split(self.trained.weights)]
+        self._mean_layers = self._split(self.trained.mean)
 
-    def forward(self, y: Tensor) -> Tensor:
-        for inner, outer in zip(self.inner, self.outer, strict=True):
-            y = y + outer(functional.silu(inner(y)))
-        return self.last(y)
+    def __call__(self, y: Tensor, *, training: bool = False) -> Tensor:
+        inner, inner_bias, outer, last, last_bias, *first = self.layers if training else self._mean_layers
+        if first:
+            y = torch.addmm(first[1], y, first[0])
+        y = torch.addmm(y, functional.silu(torch.addmm(inner_bias, y, inner)), outer)
+        return torch.addmm(last_bias, y, last)
 
+    def step(self, gradients: tuple[Tensor, ...], rate: float, number: int) -> None:
+        self.trained.step(torch.cat([gradient.reshape(-1) for gradient in gradients]), rate, number)
 
-class EventNetwork(nn.Module):
-    def __init__(self, inputs: int, tuning: Tuning) -> None:
-        super().__init__()
-        self.templates = nn.Sequential(nn.Linear(inputs, tuning.width), Residual(tuning.width, tuning.depth, tuning.rank + 1))
-        self.events = Residual(tuning.width, 1, tuning.rank + 2)
-        self.tokens = nn.Parameter(torch.zeros(0, tuning.width))
-        self.first_tokens = 0.1 * torch.randn(VOCABULARY, tuning.width)
+    def _split(self, flat: Tensor) -> list[Tensor]:
+        pieces = flat.split([int(np.prod(shape)) for shape in self._shapes])
+        return [piece.view(shape).detach() for piece, shape in zip(pieces, self._shapes, strict=True)]

@@ -1,131 +1,217 @@
-"""Predicts each event's hit probability from a template."""
+"""The per-event surrogate: the probability that a template hits each event.
+
+    logit p_e(x) = u_e . y(x) + d_e . log x + b_e
+
+y is a residual network of the template, shared by all events. u_e and b_e are a residual network of the tokens of the
+event's name, plus a small part of the event's own. d_e is a sum over those tokens, kept sparse.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from scipy import sparse
 from torch import Tensor
 from torch.nn import functional
 
+from cdgtool.search.features import Features, tensor
 from cdgtool.search.history import History
 from cdgtool.search.names import NameTable
-from cdgtool.search.network import EventNetwork, Features
+from cdgtool.search.network import Residual, Trained
+from cdgtool.search.parts import Parts
+from cdgtool.search.sampling import draw
 from cdgtool.search.strategy import State
-from cdgtool.search.tuning import Tuning
-from cdgtool.templates.space import Floats
-from coverage_models.hits import COUNTED_EVENTS
+from coverage_models.hits import COUNTED_EVENTS, LEVELS
+
+RANK = 32
+WIDTH = 64
+EMBEDDING = 48
+TOKEN_WEIGHTS = 600_000  # at most, which bounds the time of a step and the size of a checkpoint
+ROWS, EVENTS = 64, 512  # sampled for one step
+STEPS = 0.8  # for each new simulation
+EARLY = 200
+MOST_STEPS = 400
+RATE, BIAS_RATE, LINEAR_RATE = 0.005, 0.12, 0.012
+OWN_RATE, OWN_BIAS_RATE = 0.01, 0.2
+OWN_PRECISION, OWN_BIAS_PRECISION = 100.0, 1.0  # of the Gaussian prior on an event's own part
+SPARSITY = 0.4
+HINT = 0.7
+NOISE = 0.0075
+RARE_POWER = 0.5
+AVERAGE = 0.02
+
+COUNTS = np.minimum(LEVELS, 1000).astype(np.float32)
+# A row of the token table: the token's embedding, its biases for a hit and for a repeat, then its linear term.
+_EMBEDDED, _BIASES, _LINEAR = slice(EMBEDDING), slice(EMBEDDING, EMBEDDING + 2), slice(EMBEDDING + 2, None)
+
+
+@dataclass(frozen=True)
+class Heads:
+    """What turns a template's features into the logits of some events."""
+
+    weights: Tensor
+    bias: Tensor
+
+    def __getitem__(self, events: NDArray[np.int64]) -> Heads:
+        return Heads(self.weights[events], self.bias[events])
 
 
 class Surrogate:
-    def __init__(self, history: History, tuning: Tuning, seed: int) -> None:
-        torch.set_num_threads(1)
-        self.history, self.t = history, tuning
-        self.features = Features(history.space, tuning)
-        self.names = NameTable(numbers=tuning.numbers)
-        with torch.random.fork_rng():
-            torch.manual_seed(seed)
-            self.net = EventNetwork(self.features.size, tuning)
-        self.params = list(self.net.parameters())
-        self.m = [torch.zeros_like(p) for p in self.params]
-        self.v = [torch.zeros_like(p) for p in self.params]
-        self.own = torch.zeros(0, tuning.rank + 2)
-        self.own_v = torch.zeros(0, 3)
-        self.step = torch.zeros(())
-        self.inputs = torch.zeros(0, self.features.size)
-        self.prior = torch.tensor([tuning.own_prior] * tuning.rank + [tuning.bias_prior, 1.0])
+    def __init__(self, history: History, features: Features, parts: Parts, rng: np.random.Generator) -> None:
+        self._history, self._features, self._parts = history, features, parts
+        self._templates = Residual(features.size, WIDTH, WIDTH, RANK + 1, rng)
+        self._events = Residual(None, EMBEDDING, 2 * EMBEDDING, RANK + 2, rng)
+        columns = EMBEDDING + 2 + features.size
+        self._names = NameTable(max(64, TOKEN_WEIGHTS // columns), numbers=parts.numbers)
+        self._tokens = Trained(torch.zeros(0, columns))
+        self._rates = tensor([RATE] * EMBEDDING + [BIAS_RATE] * 2 + [LINEAR_RATE * parts.linear] * features.size)
+        self._hints = torch.zeros(0, features.size)
+        self._own = torch.zeros(0, RANK + 5)  # u, the two biases, then the mean squared gradient of each of the three
+        self._steps = 0
+        self._rows_seen = 0
 
-    def _grow(self):
-        h = self.history
-        self.names.extend(h.names)
-        new = len(h.names) - len(self.own)
-        if new:
-            self.own = functional.pad(self.own, (0, 0, 0, new))
-            self.own_v = functional.pad(self.own_v, (0, 0, 0, new))
-        have = len(self.net.tokens)
-        if self.names.size > have:
-            self.net.tokens.data = torch.cat([self.net.tokens.data, self.net.first_tokens[have : self.names.size]])
-            self.m[0] = functional.pad(self.m[0], (0, 0, 0, self.names.size - have))
-            self.v[0] = functional.pad(self.v[0], (0, 0, 0, self.names.size - have))
-        self.inputs = torch.cat([self.inputs, self.features(torch.tensor(h.points[len(self.inputs):], dtype=torch.float32))])
+    @property
+    def names(self) -> sparse.csr_array:
+        """Each event's tokens."""
+        return self._names.matrix
 
-    def _named(self, events):
-        strengths = torch.from_numpy(self.names.strengths[events]) * self.t.names
-        rows = torch.from_numpy(self.names.rows[events])
-        if self.names.size <= 256:
-            bag = torch.zeros(len(events), self.names.size).scatter_add_(1, rows, strengths) @ self.net.tokens
-        else:
-            bag = functional.embedding_bag(rows, self.net.tokens, per_sample_weights=strengths, mode="sum")
-        return self.net.events(bag)
+    def heads(self, events: NDArray[np.int64]) -> Heads:
+        self._take_new_events()
+        summed = tensor(self.names[events] @ self._tokens.mean.numpy())
+        named = self._events(summed[:, _EMBEDDED]) + self._own[events, : RANK + 2]
+        linear = summed[:, _LINEAR] + tensor(self.names[events] @ self._hints.numpy())
+        weights = torch.cat([named[:, :RANK], torch.ones(len(events), 1), linear], dim=1)
+        return Heads(weights, named[:, RANK] + summed[:, EMBEDDING] - 2)
 
-    def embed(self, events):
+    def logits(self, inputs: Tensor, heads: Heads) -> Tensor:
+        """One row per template, from its `Features`, and one column per event."""
+        shared = self._templates(inputs[1]) * self._parts.network
+        return torch.addmm(heads.bias, torch.cat([shared, inputs[0]], dim=1), heads.weights.T)
+
+    def learn(self, rng: np.random.Generator) -> None:
+        """Train on, warm-started, for a number of steps that follows the number of new simulations."""
+        self._take_new_events()
+        history = self._history
+        passed = np.flatnonzero(history.passed)
+        pairs = int(min(STEPS * (len(history) - self._rows_seen) * (1 + EARLY / len(passed)), MOST_STEPS) / 2)
+        if not pairs:
+            return
+        self._rows_seen = len(history)
+        rows = rng.choice(passed, (2 * pairs, ROWS)) if len(passed) > ROWS else np.tile(passed, (2 * pairs, 1))
+        distinct, places = np.unique(rows, return_inverse=True)
+        inputs = self._features(tensor(history.points[distinct]))
+        weights = self._sampling_weights(len(passed))
+        for step in range(2 * pairs):
+            if step % 2 == 0:
+                events = draw(weights, EVENTS, rng)
+                names = self.names[events]
+            chosen = inputs[:, places[step]]
+            # With few simulations for each input, the network would learn the seeds' noise by heart.
+            noise = self._features.size * (NOISE / len(passed)) ** 0.5
+            chosen[1].add_(tensor(rng.standard_normal(chosen[1].shape, np.float32)), alpha=noise)
+            self._step(chosen, events, names, tensor(COUNTS.take(history.levels(rows[step], events).T)), len(passed))
+
+    def state(self) -> State:
+        return {
+            "templates": self._templates.trained.state(),
+            "events": self._events.trained.state(),
+            "tokens": self._tokens.state(),
+            "own": self._own.numpy().copy(),
+            "progress": np.array([self._steps, self._rows_seen]),
+        }
+
+    def restore(self, state: Mapping[str, NDArray]) -> None:
+        self._templates.trained.restore(state["templates"])
+        self._events.trained.restore(state["events"])
+        self._tokens = Trained(torch.zeros(state["tokens"].shape[1], len(self._rates)))
+        self._tokens.restore(state["tokens"])
+        self._own = tensor(state["own"].reshape(len(state["own"]), RANK + 5))
+        self._steps, self._rows_seen = state["progress"].tolist()
+
+    def _take_new_events(self) -> None:
+        names = self._history.names
+        if len(names) == self.names.shape[0]:
+            return
+        self._names.extend(names if self._parts.names else [""] * len(names))
+        self._own = functional.pad(self._own, (0, 0, 0, len(names) - len(self._own)))
+        have = len(self._tokens.weights)
+        new = torch.zeros(max(0, self.names.shape[1] - have), len(self._rates))
+        new[:, _EMBEDDED] = tensor(np.random.default_rng(have).normal(0, 0.1, (len(new), EMBEDDING)))
+        self._tokens = self._tokens.extended(new)
+        hints = tensor(self._names.hints(self._history.space)) * (HINT * (self._parts.hints and self._parts.linear))
+        self._hints = functional.pad(hints, (0, self._features.size - hints.shape[1]))
+
+    def _sampling_weights(self, passed: int) -> NDArray[np.float64]:
+        """Rare events are trained on most, since the holes are most like them."""
+        hits = self._history.tally.hits
+        emphasis = np.where(self._history.holes & (hits > 0), 3, np.where(hits > 0.9 * passed, 0.2, 1))
+        return emphasis * (3.0 + hits) ** -RARE_POWER
+
+    def _step(
+        self, inputs: Tensor, events: NDArray[np.int64], names: sparse.csr_array, counts: Tensor, passed: int
+    ) -> None:
+        """One step on the log-likelihood of `counts`, which has a row per event and a column per simulation."""
+        table, own = self._tokens.weights, self._own[events]
+        # Summing over tokens last keeps the linear term's cost in proportion to the tokens, not the events.
+        by_token = torch.cat([table[:, : _LINEAR.start], (table[:, _LINEAR] + self._hints) @ inputs[0].T], dim=1)
+        summed = tensor(names @ by_token.numpy())
+        embedded = summed[:, _EMBEDDED].requires_grad_()
+        shared = self._templates(inputs[1], training=True) * self._parts.network
+        named = self._events(embedded, training=True)
         with torch.no_grad():
-            return self._named(events) + self.own[events]
+            head = named + own[:, : RANK + 2]
+            u, y, biases = head[:, :RANK], shared[:, :RANK], head[:, RANK:] + summed[:, _BIASES]
+            logits = torch.addmm(summed[:, _LINEAR], u, y.T).add_(shared[:, RANK] - 2).add_(biases[:, :1])
+            counted = (events < COUNTED_EVENTS) & self._parts.counts
+            error, repeat_error = _errors(logits, biases[:, 1:], counts, counted)
+            by_head = torch.cat([error @ y, error.sum(1, keepdim=True), repeat_error], dim=1)
+            by_shared = torch.cat([error.T @ u, error.sum(0)[:, None]], dim=1)
+            self._own[events] = _own_step(own, by_head * (passed / counts.shape[1]))
+        leaves = [embedded, *self._templates.layers, *self._events.layers]
+        by_embedded, *by_layer = torch.autograd.grad((shared * by_shared).sum() + (named * by_head).sum(), leaves)
+        by_token = tensor(names.T @ torch.cat([by_embedded, by_head[:, RANK:], error], dim=1).numpy())
 
-    def _logits(self, y, u):
-        r = self.t.rank
-        return torch.addmm(y[:, r:] + (4 * u[:, r] - 2), y[:, :r], u[:, :r].T)
+        self._steps += 1
+        cooling = min(1.5, (200 / passed) ** 0.5)
+        split = len(self._templates.layers)
+        self._templates.step(tuple(by_layer[:split]), RATE * cooling, self._steps)
+        self._events.step(tuple(by_layer[split:]), RATE * cooling, self._steps)
+        gradient = torch.cat([by_token[:, : _LINEAR.start], by_token[:, _LINEAR] @ inputs[0]], dim=1)
+        self._tokens.step(gradient, self._rates * cooling, self._steps)
+        # Adam's step is about the gradient over its noise, so this threshold keeps effects that stand out of the
+        # noise of all the simulations so far.
+        threshold = LINEAR_RATE * cooling * min(SPARSITY, (ROWS / passed) ** 0.5)
+        table[:, _LINEAR] = functional.softshrink(table[:, _LINEAR], threshold)
+        for trained in (self._templates.trained, self._events.trained, self._tokens):
+            trained.mean.lerp_(trained.weights, 1 / (1 + AVERAGE * passed))
 
-    def logits(self, points: Tensor, u: Tensor) -> Tensor:
-        return self._logits(self.net.templates(self.features(points)), u)
 
-    def past(self, rows, u):
-        with torch.no_grad():
-            return self._logits(self.net.templates(self.inputs[rows]), u)
+def _errors(logits: Tensor, repeat_bias: Tensor, counts: Tensor, counted: NDArray[np.bool_]) -> tuple[Tensor, Tensor]:
+    """The loss's gradient by the logits and by the repeat bias.
 
-    def train(self, steps: int, rng) -> None:
-        self._grow()
-        h, t = self.history, self.t
-        passed = np.flatnonzero(h.passed)
-        n = len(passed)
-        hits = h.tally.hits
-        chance = (3.0 + hits) ** -t.rare_power * np.where(h.holes & (hits > 0), 3, 1) * np.where(hits == n, 0.2, 1)
-        never = hits == 0
-        chance[never] *= min(1, 0.33 * chance[~never].sum() / max(chance[never].sum(), 1e-9))
-        logc = np.log(chance)
-        r = t.rank
-        gen = torch.Generator().manual_seed(int(rng.integers(1 << 62)))
-        for i in range(steps):
-            rows = passed if n <= t.rows else passed[rng.integers(n, size=t.rows)]
-            if len(chance) <= t.cols:
-                events = np.arange(len(chance))
-            else:
-                events = np.argpartition(np.log(rng.standard_exponential(len(chance))) - logc, t.cols)[: t.cols]
-            level = torch.from_numpy(h.levels(rows, events)).float()
-            ev = torch.from_numpy(events)
-            x = self.inputs[rows]
-            if t.noise:
-                x = x + t.noise * torch.randn(x.shape, generator=gen)
-            y = self.net.templates(x)
-            named = self._named(events)
-            with torch.no_grad():
-                own = self.own[ev]
-                u = named + own
-                z = self._logits(y, u)
-                hit = level.clamp(max=1)
-                g = z.sigmoid() - hit
-                gc = torch.zeros(len(events))
-                if t.counts:
-                    # level-1 ~ Poisson(softplus(.)); normalised residual
-                    mean = functional.softplus(0.5 * z + 4 * u[:, r + 1])
-                    g2 = t.counts * hit * (mean - (level - 1)) / (1 + mean)
-                    g += g2
-                    gc = g2.sum(0)
-                gu = torch.cat([g.T @ y[:, :r], 4 * g.sum(0)[:, None], 4 * gc[:, None]], 1)
-                gy = torch.cat([g @ u[:, :r], g.sum(1, keepdim=True)], 1)
-                go = gu * (n / len(rows)) + own * self.prior * torch.tensor([1.0] * r + [16, 16])
-                sq = torch.cat([go[:, :r].square().mean(1, keepdim=True), go[:, r:].square()], 1)
-                v = self.own_v[ev]
-                v = torch.where(v > 0, 0.9 * v + 0.1 * sq, sq + 1e-8)
-                self.own_v[ev] = v
-                pre = t.own_lr / (v.sqrt() + 2 * t.own_lr * torch.tensor([t.own_prior, 16 * t.bias_prior, 16.0]))
-                own[:, :r] -= 0.3 * pre[:, :1] * go[:, :r]
-                own[:, r:] -= pre[:, 1:] * go[:, r:]
-                self.own[ev] = own
-            grads = torch.autograd.grad([y, named], self.params, [gy, gu])
-            self.step += 1
-            lr = t.lr * (1 - t.ema * i / steps)
-            torch._fused_adamw_([p.data for p in self.params], list(grads), self.m, self.v, [], [self.step] * len(grads),
-                lr=lr, beta1=0.9, beta2=0.99, weight_decay=t.wd, eps=1e-8, amsgrad=False, maximize=False)
+    A hit is Bernoulli in the logit, and each further hit is Bernoulli in the logit plus the event's repeat bias. So an
+    event that every simulation hits still shows which templates favour it. Clipping keeps one burst from ruling.
+    """
+    hit = counts.clamp(max=1)
+    repeats = (logits + repeat_bias).sigmoid_().sub_(1).mul_(counts).add_(hit).clamp_(min=-3)
+    if not counted.all():
+        repeats *= tensor(counted[:, None])
+    return logits.sigmoid_().sub_(hit).add_(repeats), repeats.sum(1, keepdim=True)
+
+
+def _own_step(own: Tensor, gradient: Tensor) -> Tensor:
+    """An RMSprop step on events' own parts, with a prior that holds the rarely hit ones close to their neighbours."""
+    values, squares = own.numpy()[:, : RANK + 2], own.numpy()[:, RANK + 2 :]
+    widths = [RANK, 1, 1]
+    precision = np.array([OWN_PRECISION, OWN_BIAS_PRECISION, OWN_BIAS_PRECISION], np.float32)
+    rates = np.array([OWN_RATE, OWN_BIAS_RATE, OWN_BIAS_RATE], np.float32)
+    pull = gradient.numpy() + values * precision.repeat(widths)
+    latest = np.square(pull[:, RANK - 1 :])
+    latest[:, 0] = np.einsum("ij,ij->i", pull[:, :RANK], pull[:, :RANK]) / RANK
+    squares[:] = np.where(squares > 0, 0.9 * squares + 0.1 * latest, latest)
+    values -= pull / (np.sqrt(squares) / rates + 2 * precision).repeat(widths, axis=1)
+    return own

@@ -1,0 +1,59 @@
+"""Points to the surrogate's inputs, differentiably."""
+
+from __future__ import annotations
+
+from itertools import combinations, islice
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor
+
+from cdgtool.templates.knobs import Weights
+from cdgtool.templates.space import Space
+
+MOST_OVERLAPS = 64
+LOG_FLOOR = 0.08  # of an even share
+
+
+def tensor(values: ArrayLike) -> Tensor:
+    return torch.tensor(values, dtype=torch.float32)
+
+
+class Features:
+    """Two views of a point, each input of about unit spread under random templates.
+
+    The chance of a run of draws is a product of shares, so the linear term gets their logs. The network gets their
+    square roots, which stay tame near 0.
+    """
+
+    def __init__(self, space: Space, *, overlaps: bool = True) -> None:
+        weights = [(knob, columns) for knob, columns in space.blocks if isinstance(knob, Weights)]
+        # Two draws agree with probability sum(a * b). That drives repeats and hazards, within one knob and between
+        # two with the same options, and a network is slow to learn it.
+        twins = ((a, b) for (one, a), (two, b) in combinations(weights, 2) if one.options == two.options)
+        pairs = [(columns, columns) for _, columns in weights] + list(islice(twins, MOST_OVERLAPS)) if overlaps else []
+        terms = [(a.start + i, b.start + i, pair) for pair, (a, b) in enumerate(pairs) for i in range(a.stop - a.start)]
+        self._left, self._right, self._pair = torch.tensor(terms, dtype=torch.int64).reshape(-1, 3).T.contiguous()
+        self._pairs = len(pairs)
+        self.size = space.size + len(pairs)
+
+        options = torch.full((self.size,), 2.0)
+        self._is_share = torch.zeros(space.size, dtype=torch.bool)
+        for knob, columns in weights:
+            options[columns], self._is_share[columns] = len(knob.options), True
+        self._floor = LOG_FLOOR / options[: space.size]
+        sample = self._raw(tensor(space.sample(np.random.default_rng(0), 512, 0.7)))
+        self._mean = sample.mean(dim=1, keepdim=True)
+        self._scale = 1 / sample.std(dim=1, keepdim=True).clamp(min=0.1)
+        self._scale[1] *= (2 / options).sqrt()  # or knobs with many options would drown the others
+
+    def __call__(self, points: Tensor) -> Tensor:
+        """The linear term's inputs at index 0 and the network's at index 1, each with one row per point."""
+        return (self._raw(points) - self._mean) * self._scale
+
+    def _raw(self, points: Tensor) -> Tensor:
+        products = points.index_select(1, self._left) * points.index_select(1, self._right)
+        overlaps = torch.full((len(points), self._pairs), 1e-3).index_add(1, self._pair, products).sqrt()
+        views = torch.where(self._is_share, torch.stack([(points + self._floor).log(), (points + 1e-3).sqrt()]), points)
+        return torch.cat([views, overlaps.expand(2, -1, -1)], dim=2)
