@@ -17,7 +17,8 @@ LOG_FLOOR = 0.08  # of an even share
 
 
 def tensor(values: ArrayLike) -> Tensor:
-    return torch.tensor(values, dtype=torch.float32)
+    """A copy in PyTorch's own aligned memory, on which its sums do not vary from run to run."""
+    return torch.from_numpy(np.ascontiguousarray(values, np.float32)).clone()
 
 
 class Features:

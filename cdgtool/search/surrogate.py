@@ -32,8 +32,8 @@ WIDTH = 64
 EMBEDDING = 48
 TOKEN_WEIGHTS = 600_000  # at most, which bounds the time of a step and the size of a checkpoint
 ROWS, EVENTS = 64, 512  # sampled for one step
-STEPS = 0.8  # for each new simulation
-EARLY = 200
+STEPS = 0.55  # for each new simulation
+EARLY = 300
 MOST_STEPS = 400
 RATE, BIAS_RATE, LINEAR_RATE = 0.005, 0.12, 0.012
 OWN_RATE, OWN_BIAS_RATE = 0.01, 0.2
@@ -58,6 +58,20 @@ class Heads:
 
     def __getitem__(self, events: NDArray[np.int64]) -> Heads:
         return Heads(self.weights[events], self.bias[events])
+
+
+class _Names:
+    """Products with some events' tokens. A small vocabulary is quicker dense."""
+
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        self._sparse = matrix
+        self._dense = tensor(matrix.toarray()) if matrix.shape[1] <= 128 else None
+
+    def sum_tokens(self, by_token: Tensor) -> Tensor:
+        return tensor(self._sparse @ by_token.numpy()) if self._dense is None else self._dense @ by_token
+
+    def sum_events(self, by_event: Tensor) -> Tensor:
+        return tensor(self._sparse.T @ by_event.numpy()) if self._dense is None else self._dense.T @ by_event
 
 
 class Surrogate:
@@ -97,7 +111,9 @@ class Surrogate:
         self._take_new_events()
         history = self._history
         passed = np.flatnonzero(history.passed)
-        pairs = int(min(STEPS * (len(history) - self._rows_seen) * (1 + EARLY / len(passed)), MOST_STEPS) / 2)
+        breadth = np.clip(len(history.names) / (5 * EVENTS), 1, 3) ** 0.7
+        steps = STEPS * breadth * (len(history) - self._rows_seen) * (1 + EARLY / max(len(passed), ROWS))
+        pairs = round(min(steps, MOST_STEPS) / 2)
         if not pairs:
             return
         self._rows_seen = len(history)
@@ -108,7 +124,7 @@ class Surrogate:
         for step in range(2 * pairs):
             if step % 2 == 0:
                 events = draw(weights, EVENTS, rng)
-                names = self.names[events]
+                names = _Names(self.names[events])
             chosen = inputs[:, places[step]]
             # With few simulations for each input, the network would learn the seeds' noise by heart.
             noise = self._features.size * (NOISE / len(passed)) ** 0.5
@@ -152,13 +168,14 @@ class Surrogate:
         return emphasis * (3.0 + hits) ** -RARE_POWER
 
     def _step(
-        self, inputs: Tensor, events: NDArray[np.int64], names: sparse.csr_array, counts: Tensor, passed: int
+        self, inputs: Tensor, events: NDArray[np.int64], names: _Names, counts: Tensor, passed: int
     ) -> None:
         """One step on the log-likelihood of `counts`, which has a row per event and a column per simulation."""
-        table, own = self._tokens.weights, self._own[events]
+        index = torch.from_numpy(events)
+        table, own = self._tokens.weights, self._own.index_select(0, index)
         # Summing over tokens last keeps the linear term's cost in proportion to the tokens, not the events.
         by_token = torch.cat([table[:, : _LINEAR.start], (table[:, _LINEAR] + self._hints) @ inputs[0].T], dim=1)
-        summed = tensor(names @ by_token.numpy())
+        summed = names.sum_tokens(by_token)
         embedded = summed[:, _EMBEDDED].requires_grad_()
         shared = self._templates(inputs[1], training=True) * self._parts.network
         named = self._events(embedded, training=True)
@@ -170,10 +187,10 @@ class Surrogate:
             error, repeat_error = _errors(logits, biases[:, 1:], counts, counted)
             by_head = torch.cat([error @ y, error.sum(1, keepdim=True), repeat_error], dim=1)
             by_shared = torch.cat([error.T @ u, error.sum(0)[:, None]], dim=1)
-            self._own[events] = _own_step(own, by_head * (passed / counts.shape[1]))
+            self._own.index_copy_(0, index, _own_step(own, by_head * (passed / counts.shape[1])))
         leaves = [embedded, *self._templates.layers, *self._events.layers]
         by_embedded, *by_layer = torch.autograd.grad((shared * by_shared).sum() + (named * by_head).sum(), leaves)
-        by_token = tensor(names.T @ torch.cat([by_embedded, by_head[:, RANK:], error], dim=1).numpy())
+        by_token = names.sum_events(torch.cat([by_embedded, by_head[:, RANK:], error], dim=1))
 
         self._steps += 1
         cooling = min(1.5, (200 / passed) ** 0.5)
