@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cdgtool.campaign.ledger import Finished
 from cdgtool.config.settings import Settings
@@ -64,19 +63,17 @@ class Learner:
         events, history = self._events, self.search.history
         start = len(history.names)
         if len(events) > start:
-            history.add_events(
-                events.names[start:], events.at_least[start:], *self._classify(range(start, len(events)))
-            )
+            names = events.names[start:]
+            history.add_events(names, events.at_least[start:], *self.selection.classify(names))
         # An event that was only expected learns its `at_least` when a file first lists it.
         if arrived := self._expected[events.listed_by[self._expected] > 0].tolist():
             history.tally.at_least[arrived] = events.at_least[arrived]
-            history.target[arrived], history.excluded[arrived] = self._classify(arrived)
+            names = [events.names[event] for event in arrived]
+            history.target[arrived], history.excluded[arrived] = self.selection.classify(names)
+        if arrived or len(events) > start:
+            stale = events.stale(self.selection)
+            history.target[stale], history.excluded[stale] = False, True
         self._expected = np.flatnonzero(events.listed_by == 0)
-
-    def _classify(self, events: Sequence[int]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        target, excluded = self.selection.classify([self._events.names[event] for event in events])
-        stale = self._events.stale(self.selection)[events]
-        return target & ~stale, excluded | stale
 
     def _observation(self, planned: Planned, result: Result) -> Observation:
         hits = unpack_hits(result.hits)

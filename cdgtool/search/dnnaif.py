@@ -40,7 +40,7 @@ STEP, TRY_STEP, AIM_STEP = 1.0, 0.75, 1.0  # h, for the stencil and the two kind
 TRY_ITERATIONS, AIM_ITERATIONS = 6, 4
 ITERATION = 20  # simulations that make one stencil success or failure
 SHRINK, SMALLEST = 0.85, 0.3
-MARGIN = 0.5  # in logits above a probability goal: a template that only just meets it takes long to prove
+MARGIN = 1.5  # in logits above a probability goal: a template that only just meets it takes long to prove
 
 
 class Dnnaif(Strategy):

@@ -13,6 +13,7 @@ class Parts:
     counts: bool = True  # learn from how often an event was hit, not only whether
     network: bool = True  # the residual network
     linear: bool = True  # the sparse log-linear term
+    blend: bool = True  # the network counts as far as it predicts new simulations
     overlaps: bool = True  # inputs for the chance that two draws agree
     descent: bool = True  # try points by Armijo descent
     aimed: bool = True  # searches aimed at single holes

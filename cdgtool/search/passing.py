@@ -18,6 +18,7 @@ from cdgtool.search.strategy import State
 WIDTH = 16
 ROWS = 128
 RATE = 0.01
+CAUTION = 8
 DECAY = 0.3  # of the weights, per unit of rate: failures that no knob explains must not be pinned on one
 
 
@@ -25,12 +26,19 @@ class PassModel:
     def __init__(self, history: History, features: Features, rng: np.random.Generator) -> None:
         self._history, self._features = history, features
         self._network = Residual(features.size, WIDTH, WIDTH, 1, rng)
+        self._safest = 1.0
         self._steps = 0
         self._rows_seen = 0
 
     def chance(self, inputs: Tensor) -> Tensor:
-        """A column with each template's probability of passing, from its `Features`."""
-        return self._network(inputs[1]).sigmoid() if self._steps else torch.ones(inputs.shape[1], 1)
+        """A column with each template's probability of passing, from its `Features`, lowered further where it is
+        below that of the safest templates. Holes that only failing templates come near would otherwise hold the search
+        at the edge of the failures.
+        """
+        if not self._steps:
+            return torch.ones(inputs.shape[1], 1)
+        chance = self._network(inputs[1]).sigmoid()
+        return chance * (chance / self._safest).clamp(max=1) ** CAUTION
 
     def learn(self, rng: np.random.Generator) -> None:
         history = self._history
@@ -50,10 +58,13 @@ class PassModel:
             network.step(torch.autograd.grad(loss, network.layers), RATE, self._steps)
             network.trained.weights.mul_(1 - RATE * DECAY)
             network.trained.mean.lerp_(network.trained.weights, 0.2)
+        self._safest = max(float(network(inputs).sigmoid().quantile(0.8)), 1e-3)
 
     def state(self) -> State:
-        return {"passing": self._network.trained.state(), "passing.progress": np.array([self._steps, self._rows_seen])}
+        progress = np.array([self._safest, self._steps, self._rows_seen])
+        return {"passing": self._network.trained.state(), "passing.progress": progress}
 
     def restore(self, state: Mapping[str, NDArray]) -> None:
         self._network.trained.restore(state["passing"])
-        self._steps, self._rows_seen = state["passing.progress"].tolist()
+        self._safest, *counters = state["passing.progress"].tolist()
+        self._steps, self._rows_seen = map(int, counters)

@@ -15,6 +15,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.special import softmax
 from torch import Tensor
 from torch.nn import functional
 
@@ -40,9 +41,12 @@ OWN_RATE, OWN_BIAS_RATE = 0.01, 0.2
 OWN_PRECISION, OWN_BIAS_PRECISION = 100.0, 1.0  # of the Gaussian prior on an event's own part
 SPARSITY = 0.4
 HINT = 0.7
-NOISE = 0.0075
+NOISE = 0.001
 RARE_POWER = 0.5
 AVERAGE = 0.02
+DROP = 0.1
+MEMORY = 500
+BLENDS = np.linspace(0, 1, 6)
 
 COUNTS = np.minimum(LEVELS, 1000).astype(np.float32)
 # A row of the token table: the token's embedding, its biases for a hit and for a repeat, then its linear term.
@@ -85,6 +89,7 @@ class Surrogate:
         self._rates = tensor([RATE] * EMBEDDING + [BIAS_RATE] * 2 + [LINEAR_RATE * parts.linear] * features.size)
         self._hints = torch.zeros(0, features.size)
         self._own = torch.zeros(0, RANK + 5)  # u, the two biases, then the mean squared gradient of each of the three
+        self._blend_scores = np.zeros(len(BLENDS))
         self._steps = 0
         self._rows_seen = 0
 
@@ -101,9 +106,9 @@ class Surrogate:
         weights = torch.cat([named[:, :RANK], torch.ones(len(events), 1), linear], dim=1)
         return Heads(weights, named[:, RANK] + summed[:, EMBEDDING] - 2)
 
-    def logits(self, inputs: Tensor, heads: Heads) -> Tensor:
+    def logits(self, inputs: Tensor, heads: Heads, blend: float | None = None) -> Tensor:
         """One row per template, from its `Features`, and one column per event."""
-        shared = self._templates(inputs[1]) * self._parts.network
+        shared = self._templates(inputs[1]) * (self._blend() if blend is None else blend)
         return torch.addmm(heads.bias, torch.cat([shared, inputs[0]], dim=1), heads.weights.T)
 
     def learn(self, rng: np.random.Generator) -> None:
@@ -111,11 +116,12 @@ class Surrogate:
         self._take_new_events()
         history = self._history
         passed = np.flatnonzero(history.passed)
-        breadth = np.clip(len(history.names) / (5 * EVENTS), 1, 3) ** 0.7
+        breadth = np.clip(len(history.names) / 3000, 1, 3) ** 0.7
         steps = STEPS * breadth * (len(history) - self._rows_seen) * (1 + EARLY / max(len(passed), ROWS))
         pairs = round(min(steps, MOST_STEPS) / 2)
         if not pairs:
             return
+        self._score_blends(passed[passed >= self._rows_seen], rng)
         self._rows_seen = len(history)
         rows = rng.choice(passed, (2 * pairs, ROWS)) if len(passed) > ROWS else np.tile(passed, (2 * pairs, 1))
         distinct, places = np.unique(rows, return_inverse=True)
@@ -137,6 +143,7 @@ class Surrogate:
             "events": self._events.trained.state(),
             "tokens": self._tokens.state(),
             "own": self._own.numpy().copy(),
+            "blends": self._blend_scores.copy(),
             "progress": np.array([self._steps, self._rows_seen]),
         }
 
@@ -146,7 +153,30 @@ class Surrogate:
         self._tokens = Trained(torch.zeros(state["tokens"].shape[1], len(self._rates)))
         self._tokens.restore(state["tokens"])
         self._own = tensor(state["own"].reshape(len(state["own"]), RANK + 5))
+        self._blend_scores = state["blends"].reshape(len(BLENDS)).copy()
         self._steps, self._rows_seen = state["progress"].tolist()
+
+    def _blend(self) -> float:
+        """How much of the network's term to use: the mean of `BLENDS`, by how well each foresaw recent rare hits."""
+        if not (self._parts.network and self._parts.linear and self._parts.blend):
+            return float(self._parts.network)
+        return float(softmax(self._blend_scores / 2) @ BLENDS)
+
+    def _score_blends(self, rows: NDArray[np.int64], rng: np.random.Generator) -> None:
+        """Test on new simulations before training on them. On some designs the network only learns noise."""
+        history = self._history
+        if not self._steps or not 0 < len(rows) <= MEMORY:
+            return
+        before = history.tally.hits - sum(history.flags.row(row).astype(np.int16) for row in rows)
+        events = draw((1.0 + before) ** -3, min(2 * EVENTS, 1 + len(before) // 2), rng)
+        inputs, heads = self._features(tensor(history.points[rows])), self.heads(events)
+        without, whole = self.logits(inputs, heads, 0.0), self.logits(inputs, heads, 1.0)
+        chances = torch.lerp(without, whole, tensor(BLENDS)[:, None, None]).sigmoid().numpy() + 1e-12
+        # Only where the hits fell is judged, not how many there were.
+        shares = chances[:, history.flags.block(rows, events)] / chances.sum(axis=(1, 2))[:, None]
+        self._blend_scores = self._blend_scores * np.exp(-shares.shape[1] / 300 - len(rows) / MEMORY) + np.log(
+            shares
+        ).sum(axis=1)
 
     def _take_new_events(self) -> None:
         names = self._history.names
@@ -167,9 +197,7 @@ class Surrogate:
         emphasis = np.where(self._history.holes & (hits > 0), 3, np.where(hits > 0.9 * passed, 0.2, 1))
         return emphasis * (3.0 + hits) ** -RARE_POWER
 
-    def _step(
-        self, inputs: Tensor, events: NDArray[np.int64], names: _Names, counts: Tensor, passed: int
-    ) -> None:
+    def _step(self, inputs: Tensor, events: NDArray[np.int64], names: _Names, counts: Tensor, passed: int) -> None:
         """One step on the log-likelihood of `counts`, which has a row per event and a column per simulation."""
         index = torch.from_numpy(events)
         table, own = self._tokens.weights, self._own.index_select(0, index)
@@ -177,7 +205,10 @@ class Surrogate:
         by_token = torch.cat([table[:, : _LINEAR.start], (table[:, _LINEAR] + self._hints) @ inputs[0].T], dim=1)
         summed = names.sum_tokens(by_token)
         embedded = summed[:, _EMBEDDED].requires_grad_()
-        shared = self._templates(inputs[1], training=True) * self._parts.network
+        # Some simulations go without the network, so that the linear term learns to stand alone.
+        dropped = DROP * (self._parts.linear and self._parts.blend) if self._parts.network else 1.0
+        shared = self._templates(inputs[1], training=True)
+        shared = shared * tensor(((np.arange(len(shared)) + self._steps * 0.618034) * 0.618034 % 1 >= dropped)[:, None])
         named = self._events(embedded, training=True)
         with torch.no_grad():
             head = named + own[:, : RANK + 2]

@@ -12,6 +12,7 @@ from cdgtool.config.settings import Settings
 from coverage_models.coverage import Coverage
 from coverage_models.hits import Hits
 from coverage_models.selection import Selection
+from coverage_models.unnamed import retired
 
 EventRow = tuple[str, int, int]  # name, at_least, listed_by
 NAMED = 5  # patterns that one warning spells out
@@ -73,10 +74,13 @@ class EventTable:
             self.unsaved += range(start, len(self))
 
     def stale(self, selection: Selection) -> NDArray[np.bool_]:
-        """Events that no file has listed, and that only an earlier version of the targets expected."""
+        """Events that are no bins: targets of an earlier campaign file that no coverage file has listed, and
+        stand-ins for bins that have since turned up under their own names.
+        """
         stale = self.listed_by == 0
         named = self._events(tuple(selection.literal_targets))
         stale[named[named >= 0]] = False
+        stale[self._events(tuple(retired(self.listed_names())))] = True
         return stale
 
     def listed_names(self) -> list[str]:

@@ -271,3 +271,12 @@ def test_idle_slots_are_pointed_out(tmp_path):
     said = []
     run(tmp_path, toy_settings(jobs=16, budget=10), simulator=Toy(in_process=False), notify=said.append)
     assert "leave 6 of the 16 slots idle" in said[0]
+
+
+def test_a_stand_in_retires_when_its_bin_turns_up_by_name(tmp_path):
+    def behave(job):
+        return {"cg.x.a" if job.number < 15 else "cg.x.b": 1, "cg.x.unnamed_2_of_2": 0}
+
+    record = run(tmp_path, toy_settings(budget=400), behave)
+    assert (record.status, record.names, holes(record)) == ("closed", ("cg.x.a", "cg.x.b"), [])
+    assert len(record.simulations) < 400

@@ -1,0 +1,96 @@
+"""`dnnaif` on designs whose best templates are known. Random templates are the yardstick."""
+
+import numpy as np
+
+from cdgtool.bench.designs import ladder
+from cdgtool.search.names import NameTable
+from cdgtool.templates.knobs import Range, Weights
+from cdgtool.templates.space import Space
+from coverage_models.goal import Goal
+from tests.search.support import KNOBS, Run
+
+OPS = tuple(f"op{letter}" for letter in "abcdefgh")
+TRIPLE = tuple(Weights.equal(name, OPS) for name in ("first", "second", "third"))
+
+
+def triples(template, rng, unreachable=0):
+    """A cross of three independent draws, 512 bins, of which a simulation hits four at most."""
+    drawn = zip(*(rng.choice(OPS, 4, p=np.array([*template[k.name].values()]) / 1000) for k in TRIPLE), strict=True)
+    counts = {f"x.first={a}.second={b}.third={c}": 0 for a in OPS for b in OPS for c in OPS}
+    counts |= {f"x.first={a}.second={b}.third={c}": 1 for a, b, c in drawn}
+    return counts | {f"tied_off[{bit}]": 0 for bit in range(unreachable)}
+
+
+def test_it_climbs_a_ladder_among_dead_knobs():
+    design = ladder()
+
+    def simulate(template, rng):
+        return dict(zip(design.names, design.simulate(template, int(rng.integers(1 << 30))), strict=True))
+
+    assert not Run(simulate, knobs=design.knobs).go(300).history.holes.any()
+    assert Run(simulate, "dirichlet", design.knobs).go(300).history.holes.sum() > 10
+
+
+def test_unreachable_bins_do_not_lure_it():
+    def simulate(template, rng):
+        return triples(template, rng, unreachable=400)
+
+    ours, random = (Run(simulate, name, TRIPLE).go(300).history.holes.sum() - 400 for name in ("dnnaif", "dirichlet"))
+    assert ours < random / 2
+
+
+def test_it_spends_little_on_templates_that_fail():
+    """The holes that remain lie on the failing side, so only the failures can keep it away."""
+
+    def simulate(template, rng):
+        if template["rate"] > 0.5:
+            return None
+        level = int(40 * template["rate"])
+        return {f"level_{step}": int(step <= level and rng.random() < 0.8) for step in range(40)}
+
+    assert Run(simulate).go(300).history.passed[100:].mean() > 0.75
+
+
+def test_a_hole_that_needs_many_hits_gets_them():
+    def simulate(template, rng):
+        return {"common": 1, "rare": int(rng.random() < template["rate"] ** 8)}
+
+    assert Run(simulate, goal=Goal(hits=60)).go(200).history.tally.hits[1] >= 60
+
+
+def test_the_step_shrinks_while_nothing_is_found_and_a_new_search_restores_it():
+    run, seen = Run(lambda *_: {"always": 1, "never": 0}).go(20), []
+    for _ in range(10):
+        seen.append(run.go(20).search.describe())
+    assert seen[:3] == ["search 1, step 1.00", "search 1, step 0.85", "search 1, step 0.72"]
+    assert "search 2, step 1.00" in seen
+
+
+def test_seeds_give_different_campaigns():
+    one, two = (Run(triples, knobs=TRIPLE, seed=seed).go(40).history.templates for seed in (1, 2))
+    assert not [template for template in one[1:] if template in two]
+
+
+def likeness(names):
+    table = NameTable(100)
+    table.extend(names)
+    return (table.matrix @ table.matrix.T).toarray()
+
+
+def test_names_of_any_style_show_their_neighbours():
+    for style in ("cg.op={}.size={}", "cg::cross <{},{}>", "top.x.('{}', '{}')", "cross_{}_{}"):
+        shared = likeness([style.format(op, size) for op in ("add", "mul") for size in ("byte", "word")])
+        assert shared[0, 1] > shared[0, 3] < shared[0, 2]
+
+
+def test_numbers_in_names_are_an_order():
+    shared = likeness([f"depth[{level}]" for level in (1, 2, 9, 10, 100)])
+    assert list(shared[4]) == sorted(set(shared[4]))
+
+
+def test_a_token_is_tied_to_the_option_that_it_names():
+    space = Space((*KNOBS, Weights.equal("other", ("mul", "div")), Range("n", 0, 1, 0, integer=True)))
+    table = NameTable(100)
+    table.extend([f"cg.op={op}.size={size}" for op in ("mul", "xor") for size in "ab"])
+    hints = table.matrix @ table.hints(space)
+    assert np.argwhere(hints).tolist() == [[0, 1], [1, 1]]
