@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import cast
 
 import numpy as np
@@ -102,7 +103,7 @@ def ladder(depth: int = 32) -> Design:
 def _queue_depths(template: Template, seed: int, depth: int, cycles: int = 120) -> Counts:
     """How many cycles a write queue spends at each depth."""
     rng = np.random.default_rng(seed)
-    request, bank = (np.array(list(cast(dict, template[knob]).values())) / 1000 for knob in ("request", "bank"))
+    request, bank = _shares(template, "request"), _shares(template, "bank")
     kinds, banks = rng.choice(6, cycles, p=request), rng.choice(4, cycles, p=bank)
     sent = rng.random(cycles) >= 0.6 * cast(float, template["gap"])
     merged = (banks == np.roll(banks, 1)) & bool(template["merge"])
@@ -117,9 +118,30 @@ def _queue_depths(template: Template, seed: int, depth: int, cycles: int = 120) 
     return counts[1:]
 
 
+def cross(unreachable: int = 400) -> Design:
+    """Three independent draws, crossed, four times a simulation; and a bus of bits that are tied off."""
+    options = tuple(f"op{letter}" for letter in "abcdefgh")
+    knobs = tuple(Weights.equal(name, options) for name in ("first", "second", "third"))
+    names = [f"cross.first={a}.second={b}.third={c}" for a, b, c in product(options, repeat=3)]
+    names += [f"tied_off[{bit}]" for bit in range(unreachable)]
+
+    def simulate(template: Template, seed: int) -> Counts:
+        rng = np.random.default_rng(seed)
+        a, b, c = (rng.choice(8, 4, p=_shares(template, knob.name)) for knob in knobs)
+        return np.bincount(64 * a + 8 * b + c, minlength=len(names))
+
+    return Design(knobs, tuple(names), simulate, unreachable)
+
+
+def _shares(template: Template, knob: str) -> NDArray[np.float64]:
+    weights = np.array(list(cast(dict[str, int], template[knob]).values()))
+    return weights / weights.sum()
+
+
 DESIGNS: dict[str, Callable[[], Design]] = {
     "pipeline": northstar,
     "opaque": lambda: opaque(northstar()),
     "cluttered": lambda: with_dead_knobs(with_unreachable_bins(northstar(), 1500)),
     "ladder": ladder,
+    "cross": cross,
 }

@@ -32,14 +32,15 @@ ALL_PARTS = Parts()
 WARM_UP = 16  # random templates before the surrogate has a say
 RECENT, OLDER = 200, 300  # past simulations that may serve as centres
 CENTRES = 20
-STENCIL = 300
-AIMS = 16
-EXPLORATION = 0.05
-MOST_PENDING = 256
+STENCIL = 300  # candidates for the filter
+AIMS = 16  # holes that get a search of their own in one iteration
+EXPLORATION = 0.05  # of a batch
+MOST_PENDING = 256  # running simulations that are taken into account
 STEP, TRY_STEP, AIM_STEP = 1.0, 0.75, 1.0  # h, for the stencil and the two kinds of descent
 TRY_ITERATIONS, AIM_ITERATIONS = 6, 4
 ITERATION = 20  # simulations that make one stencil success or failure
 SHRINK, SMALLEST = 0.85, 0.3
+STRIDE = 2.0  # times h under a probability goal, which takes extreme templates
 MARGIN = 1.5  # in logits above a probability goal: a template that only just meets it takes long to prove
 
 
@@ -75,11 +76,11 @@ class Dnnaif(Strategy):
         centres = self.space.to_vectors(history.points[rows[worth.pick(past, min(len(rows), CENTRES), pending)]])
 
         exploring = int(count * EXPLORATION * self._parts.exploration + rng.random())
-        stencil = self._moves.stencil(centres, max(STENCIL, 4 * count), STEP * self._scale, rng)
+        stencil = self._moves.stencil(centres, max(STENCIL, 4 * count), STEP * self._step, rng)
         aims = draw(worth.weights * history.holes[events], AIMS * self._parts.aimed, rng)
         aimed = self._aim(history.points[rows[past[:, aims].argmax(axis=0)]], heads[aims])
         proposals = self._exploit(stencil, aimed, count - exploring, heads, worth, pending)
-        around = self.space.to_points(self._moves.stencil(centres, 4 * exploring, STEP * self._scale, rng))
+        around = self.space.to_points(self._moves.stencil(centres, 4 * exploring, STEP * self._step, rng))
         return proposals + self._likely_to_pass(around, exploring, "explore", rng)
 
     def chances(self, rows: NDArray[np.int64], events: NDArray[np.int64]) -> NDArray[np.floating]:
@@ -99,6 +100,10 @@ class Dnnaif(Strategy):
         self._passing.restore(state)
         self._scale, *counters = state["position"].tolist()
         self._search, self._judged, self._covered = map(int, counters)
+
+    @property
+    def _step(self) -> float:
+        return self._scale * (1.0 if self.history.goal.probability is None else STRIDE)
 
     def _warm_up(self, count: int, rng: np.random.Generator) -> list[Proposal]:
         """Random templates, after the user's own, which is the one known to pass."""
@@ -136,7 +141,7 @@ class Dnnaif(Strategy):
             self.space.to_vectors(centres),
             lambda points: (self._chances(points, holes).diagonal() + 1e-30).log(),
             torch.sub,
-            AIM_STEP * self._scale,
+            AIM_STEP * self._step,
             AIM_ITERATIONS if len(centres) else 0,
         )
 
@@ -152,7 +157,7 @@ class Dnnaif(Strategy):
             candidates[picks],
             partial(self._chances, heads=heads),
             partial(worth.of_moves, pending=pending),
-            TRY_STEP * self._scale,
+            TRY_STEP * self._step,
             TRY_ITERATIONS * self._parts.descent,
         )
         stayed = (moved == candidates[picks]).all(axis=1)

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Parts:
     names: bool = True  # events that share a token share parameters
-    numbers: bool = True  # numbers in names are an order
     hints: bool = True  # a token that names an option starts out tied to it
     counts: bool = True  # learn from how often an event was hit, not only whether
     network: bool = True  # the residual network

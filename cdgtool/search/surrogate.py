@@ -2,8 +2,9 @@
 
     logit p_e(x) = u_e . y(x) + d_e . log x + b_e
 
-y is a residual network of the template, shared by all events. u_e and b_e are a residual network of the tokens of the
-event's name, plus a small part of the event's own. d_e is a sum over those tokens, kept sparse.
+y is a residual network of the template, shared by all events, and scaled by how well it has predicted. u_e and
+b_e are a residual network of the tokens of the event's name, plus a small part of the event's own. d_e is a sum over
+those tokens, kept sparse.
 """
 
 from __future__ import annotations
@@ -28,25 +29,28 @@ from cdgtool.search.sampling import draw
 from cdgtool.search.strategy import State
 from coverage_models.hits import COUNTED_EVENTS, LEVELS
 
-RANK = 32
-WIDTH = 64
-EMBEDDING = 48
+RANK = 32  # of u and y
+WIDTH = 64  # of the template network
+EMBEDDING = 48  # of a token
 TOKEN_WEIGHTS = 600_000  # at most, which bounds the time of a step and the size of a checkpoint
+BASE_LOGIT = -2.0
+HINT = 0.7  # where d starts, for a token that names an option
+
 ROWS, EVENTS = 64, 512  # sampled for one step
-STEPS = 0.55  # for each new simulation
+RARE_POWER = 0.6  # an event is sampled in proportion to its hits, to minus this power
+STEPS = 0.55  # for each new simulation; more for large models, and twice as many at `EARLY` simulations
 EARLY = 300
 MOST_STEPS = 400
 RATE, BIAS_RATE, LINEAR_RATE = 0.005, 0.12, 0.012
 OWN_RATE, OWN_BIAS_RATE = 0.01, 0.2
 OWN_PRECISION, OWN_BIAS_PRECISION = 100.0, 1.0  # of the Gaussian prior on an event's own part
-SPARSITY = 0.4
-HINT = 0.7
-NOISE = 0.001
-RARE_POWER = 0.5
-AVERAGE = 0.02
-DROP = 0.1
-MEMORY = 500
+SPARSITY = 0.4  # the soft threshold on d, at most, in steps
+FEW_INPUTS = 30  # a network with no more inputs than this needs next to no noise on them
+AVERAGE = 0.02  # steps in the running mean of the weights, for each simulation so far
+
+DROP, MOST_DROP = 0.1, 0.7  # of the simulations in a step, at a blend of 1 and of 0
 BLENDS = np.linspace(0, 1, 6)
+MEMORY, MEMORY_HITS = 500, 300  # simulations, and rare hits, after which a blend's record has faded
 
 COUNTS = np.minimum(LEVELS, 1000).astype(np.float32)
 # A row of the token table: the token's embedding, its biases for a hit and for a repeat, then its linear term.
@@ -84,11 +88,12 @@ class Surrogate:
         self._templates = Residual(features.size, WIDTH, WIDTH, RANK + 1, rng)
         self._events = Residual(None, EMBEDDING, 2 * EMBEDDING, RANK + 2, rng)
         columns = EMBEDDING + 2 + features.size
-        self._names = NameTable(max(64, TOKEN_WEIGHTS // columns), numbers=parts.numbers)
+        self._names = NameTable(max(64, TOKEN_WEIGHTS // columns))
         self._tokens = Trained(torch.zeros(0, columns))
         self._rates = tensor([RATE] * EMBEDDING + [BIAS_RATE] * 2 + [LINEAR_RATE * parts.linear] * features.size)
         self._hints = torch.zeros(0, features.size)
         self._own = torch.zeros(0, RANK + 5)  # u, the two biases, then the mean squared gradient of each of the three
+        self._blend_is_fixed = not (parts.network and parts.linear and parts.blend)
         self._blend_scores = np.zeros(len(BLENDS))
         self._steps = 0
         self._rows_seen = 0
@@ -104,7 +109,7 @@ class Surrogate:
         named = self._events(summed[:, _EMBEDDED]) + self._own[events, : RANK + 2]
         linear = summed[:, _LINEAR] + tensor(self.names[events] @ self._hints.numpy())
         weights = torch.cat([named[:, :RANK], torch.ones(len(events), 1), linear], dim=1)
-        return Heads(weights, named[:, RANK] + summed[:, EMBEDDING] - 2)
+        return Heads(weights, named[:, RANK] + summed[:, EMBEDDING] + BASE_LOGIT)
 
     def logits(self, inputs: Tensor, heads: Heads, blend: float | None = None) -> Tensor:
         """One row per template, from its `Features`, and one column per event."""
@@ -133,9 +138,9 @@ class Surrogate:
                 names = _Names(self.names[events])
             chosen = inputs[:, places[step]]
             # With few simulations for each input, the network would learn the seeds' noise by heart.
-            noise = self._features.size * (NOISE / len(passed)) ** 0.5
+            noise = ((self._features.size / FEW_INPUTS) ** 3 / len(passed)) ** 0.5
             chosen[1].add_(tensor(rng.standard_normal(chosen[1].shape, np.float32)), alpha=noise)
-            self._step(chosen, events, names, tensor(COUNTS.take(history.levels(rows[step], events).T)), len(passed))
+            self._step(rows[step], chosen, events, names, rng)
 
     def state(self) -> State:
         return {
@@ -158,7 +163,7 @@ class Surrogate:
 
     def _blend(self) -> float:
         """How much of the network's term to use: the mean of `BLENDS`, by how well each foresaw recent rare hits."""
-        if not (self._parts.network and self._parts.linear and self._parts.blend):
+        if self._blend_is_fixed:
             return float(self._parts.network)
         return float(softmax(self._blend_scores / 2) @ BLENDS)
 
@@ -174,7 +179,7 @@ class Surrogate:
         chances = torch.lerp(without, whole, tensor(BLENDS)[:, None, None]).sigmoid().numpy() + 1e-12
         # Only where the hits fell is judged, not how many there were.
         shares = chances[:, history.flags.block(rows, events)] / chances.sum(axis=(1, 2))[:, None]
-        self._blend_scores = self._blend_scores * np.exp(-shares.shape[1] / 300 - len(rows) / MEMORY) + np.log(
+        self._blend_scores = self._blend_scores * np.exp(-shares.shape[1] / MEMORY_HITS - len(rows) / MEMORY) + np.log(
             shares
         ).sum(axis=1)
 
@@ -197,8 +202,17 @@ class Surrogate:
         emphasis = np.where(self._history.holes & (hits > 0), 3, np.where(hits > 0.9 * passed, 0.2, 1))
         return emphasis * (3.0 + hits) ** -RARE_POWER
 
-    def _step(self, inputs: Tensor, events: NDArray[np.int64], names: _Names, counts: Tensor, passed: int) -> None:
-        """One step on the log-likelihood of `counts`, which has a row per event and a column per simulation."""
+    def _step(
+        self,
+        rows: NDArray[np.int64],
+        inputs: Tensor,
+        events: NDArray[np.int64],
+        names: _Names,
+        rng: np.random.Generator,
+    ) -> None:
+        """One step on the log-likelihood of some events' counts in some simulations, with a row per event."""
+        passed = int(self._history.passed.sum())
+        counts = tensor(COUNTS.take(self._history.levels(rows, events).T))
         index = torch.from_numpy(events)
         table, own = self._tokens.weights, self._own.index_select(0, index)
         # Summing over tokens last keeps the linear term's cost in proportion to the tokens, not the events.
@@ -206,14 +220,15 @@ class Surrogate:
         summed = names.sum_tokens(by_token)
         embedded = summed[:, _EMBEDDED].requires_grad_()
         # Some simulations go without the network, so that the linear term learns to stand alone.
-        dropped = DROP * (self._parts.linear and self._parts.blend) if self._parts.network else 1.0
+        distrust = 1 - self._blend()
+        dropped = distrust if self._blend_is_fixed else DROP + (MOST_DROP - DROP) * distrust**2
         shared = self._templates(inputs[1], training=True)
-        shared = shared * tensor(((np.arange(len(shared)) + self._steps * 0.618034) * 0.618034 % 1 >= dropped)[:, None])
+        shared = shared * tensor(rng.random((len(shared), 1)) >= dropped)
         named = self._events(embedded, training=True)
         with torch.no_grad():
             head = named + own[:, : RANK + 2]
             u, y, biases = head[:, :RANK], shared[:, :RANK], head[:, RANK:] + summed[:, _BIASES]
-            logits = torch.addmm(summed[:, _LINEAR], u, y.T).add_(shared[:, RANK] - 2).add_(biases[:, :1])
+            logits = torch.addmm(summed[:, _LINEAR], u, y.T).add_(shared[:, RANK] + BASE_LOGIT).add_(biases[:, :1])
             counted = (events < COUNTED_EVENTS) & self._parts.counts
             error, repeat_error = _errors(logits, biases[:, 1:], counts, counted)
             by_head = torch.cat([error @ y, error.sum(1, keepdim=True), repeat_error], dim=1)
@@ -223,17 +238,21 @@ class Surrogate:
         by_embedded, *by_layer = torch.autograd.grad((shared * by_shared).sum() + (named * by_head).sum(), leaves)
         by_token = names.sum_events(torch.cat([by_embedded, by_head[:, RANK:], error], dim=1))
 
+        gradient = torch.cat([by_token[:, : _LINEAR.start], by_token[:, _LINEAR] @ inputs[0]], dim=1)
+        self._update(by_layer, gradient, passed)
+
+    def _update(self, by_layer: list[Tensor], by_table: Tensor, passed: int) -> None:
         self._steps += 1
         cooling = min(1.5, (200 / passed) ** 0.5)
         split = len(self._templates.layers)
         self._templates.step(tuple(by_layer[:split]), RATE * cooling, self._steps)
         self._events.step(tuple(by_layer[split:]), RATE * cooling, self._steps)
-        gradient = torch.cat([by_token[:, : _LINEAR.start], by_token[:, _LINEAR] @ inputs[0]], dim=1)
-        self._tokens.step(gradient, self._rates * cooling, self._steps)
+        self._tokens.step(by_table, self._rates * cooling, self._steps)
         # Adam's step is about the gradient over its noise, so this threshold keeps effects that stand out of the
         # noise of all the simulations so far.
         threshold = LINEAR_RATE * cooling * min(SPARSITY, (ROWS / passed) ** 0.5)
-        table[:, _LINEAR] = functional.softshrink(table[:, _LINEAR], threshold)
+        linear = self._tokens.weights[:, _LINEAR]
+        linear.copy_(functional.softshrink(linear, threshold))
         for trained in (self._templates.trained, self._events.trained, self._tokens):
             trained.mean.lerp_(trained.weights, 1 / (1 + AVERAGE * passed))
 

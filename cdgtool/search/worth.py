@@ -24,10 +24,10 @@ from cdgtool.search.sampling import draw
 Chances = NDArray[np.float32]  # a row per template and a column per event
 
 MOST_HOLES, MOST_RARE = 768, 128
-RARE_SHARE = 0.1
+RARE_SHARE = 0.1  # of the worth
 HORIZON = 0.3  # of the campaign so far
 SHORTEST_HORIZON = 20
-DOUBT = 0.5
+DOUBT = 0.5  # a hole's weight is exp(-DOUBT * the hits predicted for it so far)
 BENEFIT = 2.0  # hits that a token's holes are credited with
 
 

@@ -44,7 +44,8 @@ class Run:
         for proposal in proposals:
             number = len(self.told) + 1
             counts = self.simulate(proposal.template, np.random.default_rng([self.seed, number, 7]))
-            self._add_events([name for name in counts or () if name not in self.history.names])
+            known = set(self.history.names)
+            self._add_events([name for name in counts or () if name not in known])
             row = np.array([(counts or {}).get(name, 0) for name in self.history.names], np.int64)
             self.told.append(Observation(number, proposal, Hits.of(row, np.ones_like(row)), counts is not None))
             self.search.tell(self.told[-1:])

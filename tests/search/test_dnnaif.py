@@ -2,41 +2,30 @@
 
 import numpy as np
 
-from cdgtool.bench.designs import ladder
+from cdgtool.bench.designs import cross, ladder
 from cdgtool.search.names import NameTable
 from cdgtool.templates.knobs import Range, Weights
 from cdgtool.templates.space import Space
 from coverage_models.goal import Goal
 from tests.search.support import KNOBS, Run
 
-OPS = tuple(f"op{letter}" for letter in "abcdefgh")
-TRIPLE = tuple(Weights.equal(name, OPS) for name in ("first", "second", "third"))
 
-
-def triples(template, rng, unreachable=0):
-    """A cross of three independent draws, 512 bins, of which a simulation hits four at most."""
-    drawn = zip(*(rng.choice(OPS, 4, p=np.array([*template[k.name].values()]) / 1000) for k in TRIPLE), strict=True)
-    counts = {f"x.first={a}.second={b}.third={c}": 0 for a in OPS for b in OPS for c in OPS}
-    counts |= {f"x.first={a}.second={b}.third={c}": 1 for a, b, c in drawn}
-    return counts | {f"tied_off[{bit}]": 0 for bit in range(unreachable)}
-
-
-def test_it_climbs_a_ladder_among_dead_knobs():
-    design = ladder()
-
+def run_design(design, strategy="dnnaif", seed=1):
     def simulate(template, rng):
         return dict(zip(design.names, design.simulate(template, int(rng.integers(1 << 30))), strict=True))
 
-    assert not Run(simulate, knobs=design.knobs).go(300).history.holes.any()
-    assert Run(simulate, "dirichlet", design.knobs).go(300).history.holes.sum() > 10
+    return Run(simulate, strategy, design.knobs, seed=seed)
+
+
+def test_it_climbs_a_ladder_among_dead_knobs():
+    assert not run_design(ladder()).go(300).history.holes.any()
+    assert run_design(ladder(), "dirichlet").go(300).history.holes.sum() > 10
 
 
 def test_unreachable_bins_do_not_lure_it():
-    def simulate(template, rng):
-        return triples(template, rng, unreachable=400)
-
-    ours, random = (Run(simulate, name, TRIPLE).go(300).history.holes.sum() - 400 for name in ("dnnaif", "dirichlet"))
-    assert ours < random / 2
+    design = cross()
+    ours, random = (run_design(design, name).go(360).history.holes.sum() for name in ("dnnaif", "dirichlet"))
+    assert ours - design.unreachable < (random - design.unreachable) / 2
 
 
 def test_it_spends_little_on_templates_that_fail():
@@ -67,7 +56,7 @@ def test_the_step_shrinks_while_nothing_is_found_and_a_new_search_restores_it():
 
 
 def test_seeds_give_different_campaigns():
-    one, two = (Run(triples, knobs=TRIPLE, seed=seed).go(40).history.templates for seed in (1, 2))
+    one, two = (run_design(ladder(), seed=seed).go(40).history.templates for seed in (1, 2))
     assert not [template for template in one[1:] if template in two]
 
 
@@ -81,11 +70,6 @@ def test_names_of_any_style_show_their_neighbours():
     for style in ("cg.op={}.size={}", "cg::cross <{},{}>", "top.x.('{}', '{}')", "cross_{}_{}"):
         shared = likeness([style.format(op, size) for op in ("add", "mul") for size in ("byte", "word")])
         assert shared[0, 1] > shared[0, 3] < shared[0, 2]
-
-
-def test_numbers_in_names_are_an_order():
-    shared = likeness([f"depth[{level}]" for level in (1, 2, 9, 10, 100)])
-    assert list(shared[4]) == sorted(set(shared[4]))
 
 
 def test_a_token_is_tied_to_the_option_that_it_names():
