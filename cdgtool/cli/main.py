@@ -13,7 +13,13 @@ from cdgtool.cli import bench, campaign_results, campaign_run, campaign_setup, c
 from cdgtool.errors import GateMissed, Interrupted, SimulatorError
 from coverage_models.errors import InputError
 
-EXIT_CODES = {GateMissed: 1, InputError: 2, OSError: 2, SimulatorError: 3, Interrupted: 130}
+EXIT_CODES: dict[type[Exception], int] = {
+    GateMissed: 1,
+    InputError: 2,
+    OSError: 2,
+    SimulatorError: 3,
+    Interrupted: 130,
+}
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 campaign = typer.Typer(no_args_is_help=True, help="Set up and run a campaign, and take its results away.")

@@ -52,7 +52,7 @@ class Dnnaif(Strategy):
         self._moves = Moves(self.space)
         self._features = Features(self.space, overlaps=parts.overlaps)
         self._surrogate = Surrogate(history, self._features, parts, np.random.default_rng(0))
-        self._passing = PassModel(history, self._features, np.random.default_rng(1))
+        self._passing = PassModel(history)
         self._scale = 1.0  # of h
         self._search = 0
         self._judged = 0  # simulations, at the end of the last iteration
@@ -60,7 +60,6 @@ class Dnnaif(Strategy):
 
     def ask(self, count: int, rng: np.random.Generator) -> list[Proposal]:
         history = self.history
-        self._passing.learn(rng)
         events = events_that_matter(history, self._parts, rng)
         if len(history) < WARM_UP or not history.tally.hits.any() or not len(events):
             return self._warm_up(count, rng)
@@ -93,11 +92,10 @@ class Dnnaif(Strategy):
 
     def state(self) -> State:
         position = np.array([self._scale, self._search, self._judged, self._covered])
-        return {**self._surrogate.state(), **self._passing.state(), "position": position}
+        return {**self._surrogate.state(), "position": position}
 
     def restore(self, state: Mapping[str, NDArray]) -> None:
         self._surrogate.restore(state)
-        self._passing.restore(state)
         self._scale, *counters = state["position"].tolist()
         self._search, self._judged, self._covered = map(int, counters)
 
@@ -112,7 +110,7 @@ class Dnnaif(Strategy):
         return first + self._likely_to_pass(points, count - len(first), "random", rng)
 
     def _likely_to_pass(self, points: Floats, count: int, origin: str, rng: np.random.Generator) -> list[Proposal]:
-        chance = self._passing.chance(self._features(tensor(points)))[:, 0].numpy() + 1e-6
+        chance = self._passing.chance(points) + 1e-6
         return [Proposal(template, origin) for template in self.space.decode(points[draw(chance, count, rng)])]
 
     def _update_trust_region(self) -> None:
@@ -172,5 +170,5 @@ class Dnnaif(Strategy):
         if shift is None:
             goal = self.history.goal.probability
             shift = 0.0 if goal is None else float(logit(goal)) + MARGIN
-        inputs = self._features(points)
-        return (self._surrogate.logits(inputs, heads) - shift).sigmoid() * self._passing.chance(inputs)
+        passes = tensor(self._passing.chance(points.detach().numpy())[:, None])
+        return (self._surrogate.logits(self._features(points), heads) - shift).sigmoid() * passes

@@ -1,70 +1,91 @@
-"""Predicts whether a template passes. A failed simulation covers nothing, so its template is worth that much less."""
+"""Predicts whether a template passes. A failed simulation covers nothing, so its template is worth that much less.
+
+Failures tend to begin at a threshold of one knob, or of a few together. A small decision tree finds such an edge
+from a handful of failures, where a network blurs it and blames knobs that merely moved at the same time.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
-import torch
-from numpy.typing import NDArray
-from torch import Tensor
-from torch.nn import functional
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import xlogy
 
-from cdgtool.search.features import Features, tensor
 from cdgtool.search.history import History
-from cdgtool.search.network import Residual
-from cdgtool.search.strategy import State
+from cdgtool.templates.space import Floats
 
-WIDTH = 16
-ROWS = 128
-RATE = 0.01
-CAUTION = 8
-DECAY = 0.3  # of the weights, per unit of rate: failures that no knob explains must not be pinned on one
+DEPTH = 6
+RECENT = 500  # simulations; as many again are taken from the older ones
+CAUTION = 3
+
+
+@dataclass(frozen=True)
+class _Split:
+    column: int
+    threshold: float
+    below: _Split | float
+    above: _Split | float
 
 
 class PassModel:
-    def __init__(self, history: History, features: Features, rng: np.random.Generator) -> None:
-        self._history, self._features = history, features
-        self._network = Residual(features.size, WIDTH, WIDTH, 1, rng)
+    """It is a function of the history, and so has no state to save."""
+
+    def __init__(self, history: History) -> None:
+        self._history = history
+        self._fitted = 0
+        self._tree: _Split | float = 1.0
         self._safest = 1.0
-        self._steps = 0
-        self._rows_seen = 0
 
-    def chance(self, inputs: Tensor) -> Tensor:
-        """A column with each template's probability of passing, from its `Features`, lowered further where it is
-        below that of the safest templates. Holes that only failing templates come near would otherwise hold the search
-        at the edge of the failures.
+    def chance(self, points: NDArray[np.floating]) -> Floats:
+        """Each template's probability of passing, lowered further where it is below that of the safest templates.
+
+        Holes that only failing templates come near would otherwise hold the search among the failures.
         """
-        if not self._steps:
-            return torch.ones(inputs.shape[1], 1)
-        chance = self._network(inputs[1]).sigmoid()
-        return chance * (chance / self._safest).clamp(max=1) ** CAUTION
+        if self._fitted != len(self._history):
+            self._fit()
+        chance = _predict(self._tree, points)
+        return chance * (chance / self._safest) ** CAUTION
 
-    def learn(self, rng: np.random.Generator) -> None:
+    def _fit(self) -> None:
         history = self._history
+        self._fitted = len(history)
         judged = np.flatnonzero(~history.lost)
         if history.passed[judged].all():
             return
-        steps = min(2 * (len(history) - self._rows_seen), 200)
-        self._rows_seen = len(history)
-        rows = rng.choice(judged, min(len(judged), 4 * ROWS), replace=False)
-        inputs, passed = self._features(tensor(history.points[rows]))[1], tensor(history.passed[rows, None])
-        network = self._network
-        for chosen in rng.integers(len(rows), size=(steps, ROWS)):
-            noisy = inputs[chosen] + tensor(rng.normal(0, 0.2, (ROWS, self._features.size)))
-            logits = network(noisy, training=True)
-            self._steps += 1
-            loss = functional.binary_cross_entropy_with_logits(logits, passed[chosen], reduction="sum")
-            network.step(torch.autograd.grad(loss, network.layers), RATE, self._steps)
-            network.trained.weights.mul_(1 - RATE * DECAY)
-            network.trained.mean.lerp_(network.trained.weights, 0.2)
-        self._safest = max(float(network(inputs).sigmoid().quantile(0.8)), 1e-3)
+        rows = np.concatenate([judged[: -RECENT : 1 + len(judged) // RECENT], judged[-RECENT:]])
+        self._tree = _grow(history.points[rows], history.passed[rows], DEPTH)
+        self._safest = float(_predict(self._tree, history.points[rows]).max())
 
-    def state(self) -> State:
-        progress = np.array([self._safest, self._steps, self._rows_seen])
-        return {"passing": self._network.trained.state(), "passing.progress": progress}
 
-    def restore(self, state: Mapping[str, NDArray]) -> None:
-        self._network.trained.restore(state["passing"])
-        self._safest, *counters = state["passing.progress"].tolist()
-        self._steps, self._rows_seen = map(int, counters)
+def _grow(points: Floats, passed: NDArray[np.bool_], depth: int) -> _Split | float:
+    count, passes = len(passed), int(passed.sum())
+    leaf = (passes + 0.5) / (count + 1)
+    if not depth or passes in (0, count):
+        return leaf
+    order = points.argsort(axis=0, kind="stable")
+    values = np.take_along_axis(points, order, axis=0)
+    left, left_passes = np.arange(1, count)[:, None], passed[order].cumsum(axis=0)[:-1]
+    gains = _fit_of(left_passes, left) + _fit_of(passes - left_passes, count - left) - _fit_of(passes, count)
+    gains[values[1:] == values[:-1]] = 0
+    place, column = np.unravel_index(gains.argmax(), gains.shape)
+    # The best of many splits gains this much by chance, and failures that no knob explains must not be pinned on one.
+    if gains[place, column] < np.log(points.shape[1]) + 4:
+        return leaf
+    threshold = float(values[place : place + 2, column].mean())
+    below = points[:, column] <= threshold
+    return _Split(int(column), threshold, *(_grow(points[side], passed[side], depth - 1) for side in (below, ~below)))
+
+
+def _fit_of(passes: ArrayLike, count: ArrayLike) -> Floats:
+    """The log-likelihood of a leaf."""
+    fails = np.subtract(count, passes)
+    return xlogy(passes, passes) + xlogy(fails, fails) - xlogy(count, count)
+
+
+def _predict(tree: _Split | float, points: NDArray[np.floating]) -> Floats:
+    if not isinstance(tree, _Split):
+        return np.full(len(points), tree)
+    return np.where(
+        points[:, tree.column] <= tree.threshold, _predict(tree.below, points), _predict(tree.above, points)
+    )

@@ -49,7 +49,7 @@ class Space:
             elif isinstance(knob, Choice):
                 points[:, columns] = [[value == option for option in knob.options] for value in values]
             else:
-                points[:, columns.start] = values
+                points[:, columns.start] = np.array(values)
         return points
 
     def decode(self, points: Floats) -> list[Template]:

@@ -157,7 +157,7 @@ def _labels(cell: str, variable: Item | None, path: FilePath, number: int | None
         spans = [span for base in (10, 16) if (span := _span(first, last, base, path))]
         if variable:
             spans = [[label for label in span if (label,) in variable.bins] for span in spans]
-            labels += max([[], *spans], key=len)
+            labels += max([[], *spans], key=lambda row: len(row))
         else:
             labels += next((span for span in spans if len(span) >= (number or 0)), [])
     return labels

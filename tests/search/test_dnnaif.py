@@ -1,9 +1,11 @@
 """`dnnaif` on designs whose best templates are known. Random templates are the yardstick."""
 
 import numpy as np
+import pytest
 
 from cdgtool.bench.designs import cross, ladder
 from cdgtool.search.names import NameTable
+from cdgtool.search.passing import PassModel
 from cdgtool.templates.knobs import Range, Weights
 from cdgtool.templates.space import Space
 from coverage_models.goal import Goal
@@ -38,6 +40,16 @@ def test_it_spends_little_on_templates_that_fail():
         return {f"level_{step}": int(step <= level and rng.random() < 0.8) for step in range(40)}
 
     assert Run(simulate).go(300).history.passed[100:].mean() > 0.75
+
+
+def test_failures_that_no_knob_explains_are_pinned_on_none():
+    history = Run(lambda _, rng: {"event": 1} if rng.random() < 0.7 else None, "dirichlet").go(400).history
+    assert PassModel(history).chance(history.points) == pytest.approx(history.passed.mean(), abs=0.01)
+
+
+def test_failures_of_two_knobs_together_are_found():
+    history = Run(lambda t, _: None if t["irq"] and t["rate"] > 0.6 else {"event": 1}, "dirichlet").go(200).history
+    assert ((PassModel(history).chance(history.points) > 0.5) == history.passed).all()
 
 
 def test_a_hole_that_needs_many_hits_gets_them():
