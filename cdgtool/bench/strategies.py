@@ -11,7 +11,7 @@ from cdgtool.search.strategy import StrategyFactory
 from coverage_models.errors import InputError
 
 PEERS = {"tpe": "Tpe", "cmaes": "CmaEs"}
-INSTALL_EXTRA = "install the extra: pip install 'cdgtool[bench]'"
+INSTALL_EXTRA = "in cdgtool's source folder run `pip install '.[bench]'`"
 
 
 def factories(names: Iterable[str]) -> dict[str, StrategyFactory]:
