@@ -91,7 +91,7 @@ def test_damage_gives_a_result_or_an_input_error(load, format):
         ("<!DOCTYPE html><html></html>", "HTML"),
         ("<testsuites/>", "<testsuites>"),
         ("<UCIS></UCIS>", "no bins"),
-        (gzip.compress(CSV.encode()), "gzip"),
+        (gzip.compress(CSV.encode(), mtime=0), "gzip"),
         (b"PK\x03\x04rest", "spreadsheet"),
         (bytes(100), "binary"),
         (f"{CSV}caf\xe9,1\n".encode("cp1252"), ":5: byte 0xe9 is not UTF-8"),
