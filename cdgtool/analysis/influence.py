@@ -73,6 +73,7 @@ def influence(record: CampaignRecord) -> Influence | None:
     scores = _scores(residuals, flags)
     totals = _scores(residuals, _totals(flags, [record.names[event] for event in events.tolist()]))
     failing = _failing_knobs(terms, record, rng)
+    leading = {knob for index in _leaders(inputs, flags) for knob in owners[index].knobs}
     # In a small campaign a real effect is faint, so weaker evidence keeps a knob from being called idle.
     hint = max(SIGNIFICANCE, 20 / len(rows))
 
@@ -87,7 +88,8 @@ def influence(record: CampaignRecord) -> Influence | None:
             trend = 0 if curved[own[row]] else int(np.sign(scores[own[row], column]))
             strongest = int(events[column]), owners[own[row]], trend
         moves_totals = knob.name in failing or _stands_out(totals[own], SIGNIFICANCE)
-        idle = len(own) > 0 and not (moves_totals or _stands_out(size, hint) or _stands_out(totals[own], hint))
+        hinted = knob.name in leading or _stands_out(size, hint) or _stands_out(totals[own], hint)
+        idle = len(own) > 0 and not (moves_totals or hinted)
         found.append(KnobInfluence(knob.name, idle, moved, moves_totals, strongest))
     return Influence(
         tuple(sorted(found, key=lambda knob: (-knob.events, not knob.visible))),
@@ -95,6 +97,21 @@ def influence(record: CampaignRecord) -> Influence | None:
         len(rows) < 10 * len(inputs),
         len(events),
     )
+
+
+def _leaders(inputs: Singles, flags: NDArray[np.bool_]) -> set[int]:
+    """The inputs that best predict some common event, first alone and then beside that first.
+
+    A search moves the knobs of one event together, so each can hide behind the other when it is tested alone.
+    """
+    hits, rows = flags.sum(axis=0), len(flags)
+    common = flags[:, np.flatnonzero(np.minimum(hits, rows - hits) >= max(30, rows / 20))[:_MOST_WORDS]]
+    alone = inputs @ ((common - common.mean(axis=0)) / common.std(axis=0)).astype(np.float32) / rows
+    first = np.abs(alone).argmax(axis=0)
+    best, shared = alone[first, np.arange(len(first))], inputs @ inputs[first].T / rows
+    beside = (alone - best * shared) / np.sqrt((1.001 - best**2) * (1.001 - shared**2))
+    least = _threshold(alone.size) / np.sqrt(rows)
+    return {int(i) for r in (np.abs(alone), np.abs(beside)) for i in r.argmax(axis=0)[r.max(axis=0) > least]}
 
 
 def _totals(flags: NDArray[np.bool_], names: list[str]) -> Singles:

@@ -113,5 +113,5 @@ def test_wrong_flags_are_explained(call, message):
 def test_a_peer_without_its_package_names_the_extra(monkeypatch):
     monkeypatch.delitem(sys.modules, "cdgtool.bench.tpe", raising=False)
     monkeypatch.setitem(sys.modules, "optuna", None)
-    with pytest.raises(InputError, match=r"(?s)optuna.*cdgtool\[bench\]"):
+    with pytest.raises(InputError, match=r"(?s)optuna.*pip install .*\[bench\]"):
         factories(["tpe"])
