@@ -6,6 +6,11 @@ from pathlib import Path
 import pytest
 
 
+def pytest_collection_modifyitems(items):
+    """The slow tests start first, so that no worker is left waiting for one at the end."""
+    items.sort(key=lambda item: item.get_closest_marker("system") is None)
+
+
 @pytest.fixture(scope="session")
 def cdgtool():
     """Run the real command in a subprocess; it must end with `code` and without a traceback."""
