@@ -57,12 +57,12 @@ def end_processes(chosen: Callable[[str], bool], sessions: Iterable[int] = ()) -
             with suppress(psutil.Error):
                 process.send_signal(signal.SIGKILL if ended else signal.SIGTERM)
         _wait(found)
-        ended |= found
+        ended.update(found)
     return len(ended)
 
 
-def _find(chosen: Callable[[str], bool], sessions: set[int], known: set[psutil.Process]) -> set[psutil.Process]:
-    """The live processes to end. Sessions that they lead are added to `sessions`."""
+def _find(chosen: Callable[[str], bool], sessions: set[int], known: set[psutil.Process]) -> list[psutil.Process]:
+    """The live processes to end, parents first. Sessions that they lead are added to `sessions`."""
     entries = _TABLE.read()
     pids = {process.pid for process in known}
     followers: dict[int, list[_Entry]] = defaultdict(list)
@@ -72,14 +72,27 @@ def _find(chosen: Callable[[str], bool], sessions: set[int], known: set[psutil.P
         followers[entry.session].append(entry)
         if entry.session in sessions or chosen(entry.mark) or (entry.pid in pids and entry.process in known):
             queue.append(entry)
-    found = set()
+    found = {}
     while queue:
         entry = queue.pop()
-        found.add(entry.process)
+        found[entry.pid] = entry
         queue += followers.pop(entry.pid, [])
         if entry.session == entry.pid:
             sessions.add(entry.pid)
-    return found
+    return _parents_first(found)
+
+
+def _parents_first(entries: dict[int, _Entry]) -> list[psutil.Process]:
+    """A script that outlived its child, however briefly, would go on to its next step."""
+    order = []
+    left = dict(entries)
+    for pid in entries:
+        line = []
+        while pid in left:
+            line.append(left.pop(pid))
+            pid = line[-1].parent
+        order += [entry.process for entry in reversed(line)]
+    return order
 
 
 class _Entry(NamedTuple):

@@ -2,6 +2,7 @@ import os
 import pickle
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -80,3 +81,11 @@ def test_reaping_ends_the_orphans_of_one_campaign_and_nothing_else(tmp_path, lau
             started.kill()
             started.wait()
         reap_orphans(tmp_path / "ab/out")
+
+
+def test_a_script_that_is_ended_does_not_go_on_to_its_next_step(tmp_path, monkeypatch):
+    send = process.psutil.Process.send_signal
+    monkeypatch.setattr(process.psutil.Process, "send_signal", lambda *arguments: (send(*arguments), time.sleep(0.05)))
+    (tmp_path / "nest.sh").write_text('if [ $1 = 0 ]; then sleep 300; else sh "$0" $(($1 - 1)); fi; touch "$0.next"\n')
+    assert simulate(tmp_path, "sh {root}/nest.sh 6", timeout=0.5).status is Status.TIMEOUT
+    assert not (tmp_path / "nest.sh.next").exists()
