@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,19 +13,45 @@ COUNTED_EVENTS = 16_384
 
 # Neighbouring levels differ by about a half, which is finer than the noise between two seeds.
 LEVELS = np.array([0, 1, *(base << shift for shift in range(30) for base in (2, 3))], dtype=np.int64)
+_SMALL_LEVELS = (np.searchsorted(LEVELS, np.arange(4096), side="right") - 1).astype(np.uint8)
+_BYTE = 255  # flags that add up within one
 
 
 def level_of(counts: NDArray[np.int64]) -> NDArray[np.uint8]:
     """The index of the highest of `LEVELS` that each count reaches."""
-    return (np.searchsorted(LEVELS, counts, side="right") - 1).astype(np.uint8)
+    levels = _SMALL_LEVELS.take(counts, mode="clip")
+    large = np.flatnonzero(counts >= len(_SMALL_LEVELS))
+    levels[large] = np.searchsorted(LEVELS, counts[large], side="right") - 1
+    return levels
 
 
-@dataclass(frozen=True, eq=False)
 class Hits:
     """The events that one simulation hit, ascending, and how often."""
 
-    events: NDArray[np.int64]
-    counts: NDArray[np.int64]
+    def __init__(self, events: NDArray[np.int64], counts: NDArray[np.int64]) -> None:
+        self._listed = events, counts
+
+    @property
+    def events(self) -> NDArray[np.int64]:
+        return self._listed[0]
+
+    @property
+    def counts(self) -> NDArray[np.int64]:
+        return self._listed[1]
+
+    @cached_property
+    def bits(self) -> NDArray[np.uint8]:
+        """A flag for each event up to the last one hit, as `np.packbits` makes them."""
+        flags = np.zeros(self.events[-1] + 1 if len(self.events) else 0, np.bool_)
+        flags[self.events] = True
+        return np.packbits(flags)
+
+    @cached_property
+    def leading(self) -> Hits:
+        """The hits up to the last repeated one. Every later event was hit once."""
+        repeated = np.flatnonzero(self.counts > 1)
+        end = repeated[-1] + 1 if len(repeated) else 0
+        return Hits(self.events[:end], self.counts[:end])
 
     @staticmethod
     def none() -> Hits:
@@ -41,6 +68,31 @@ class Hits:
         return Hits(events, kept)
 
 
+class PackedHits(Hits):
+    """Hits that came as `bits`. Listing them all takes longer than anything that a resume or a report needs of them."""
+
+    def __init__(self, bits: NDArray[np.uint8], leading_counts: Callable[[], NDArray[np.int64]]) -> None:
+        self.bits, self._leading_counts = bits, leading_counts
+
+    @cached_property
+    def leading(self) -> Hits:
+        counts, first = self._leading_counts(), _set_bits(self.bits[: COUNTED_EVENTS // 8])
+        if len(first) < len(counts):
+            first = _set_bits(self.bits)
+        if len(first) < len(counts):
+            raise ValueError("there are more counts than hits")
+        return Hits(first[: len(counts)], counts)
+
+    @cached_property
+    def _listed(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:  # type: ignore[override]
+        events = _set_bits(self.bits)
+        return events, np.concatenate([self.leading.counts, np.ones(len(events) - len(self.leading.counts), np.int64)])
+
+
+def _set_bits(bits: NDArray[np.uint8]) -> NDArray[np.int64]:
+    return np.unpackbits(bits).view(np.bool_).nonzero()[0]
+
+
 class HitMatrix:
     """One row of hit flags per simulation, at one bit a flag. It grows in both directions."""
 
@@ -49,16 +101,12 @@ class HitMatrix:
         self.rows = 0
         self.events = 0
 
-    def widen(self, events: int) -> None:
+    def widen(self, events: int, room: int = 0) -> None:
+        """`room` is the number of rows to come, if that is known."""
         self.events = max(self.events, events)
-        self._bits = grown(self._bits, self.rows, -(-self.events // 8))
+        self._bits = grown(self._bits, self.rows + room, -(-self.events // 8))
 
-    def append(self, events: NDArray[np.int64]) -> None:
-        flags = np.zeros(self.events, np.bool_)
-        flags[events] = True
-        self.append_packed(np.packbits(flags))
-
-    def append_packed(self, bits: NDArray[np.uint8]) -> None:
+    def append(self, bits: NDArray[np.uint8]) -> None:
         """Add a row as `np.packbits` made it, possibly when there were fewer events."""
         self._bits = grown(self._bits, self.rows + 1, len(bits))
         self._bits[self.rows, : len(bits)] = bits
@@ -96,7 +144,7 @@ class Tally:
         self.goal_hits = goal_hits
         self.at_least = np.zeros(0, np.int64)
         self.hits = np.zeros(0, np.int64)
-        self.counts = np.zeros(0, np.int64)
+        self.counts = np.zeros(0, np.int64)  # of which one simulation adds `at_least` at most
         self.first_hit = np.zeros(0, np.int64)
         self.covered_at = np.zeros(0, np.int64)
 
@@ -106,11 +154,33 @@ class Tally:
             np.pad(column, (0, len(at_least))) for column in (self.hits, self.counts, self.first_hit, self.covered_at)
         )
 
-    def add(self, number: int, hits: Hits) -> None:
-        """Count a simulation. Counts add up towards `at_least` across simulations, as they do in a merge."""
-        self.hits[hits.events] += 1
-        self.counts[hits.events] += hits.counts
-        open_ = hits.events[self.covered_at[hits.events] == 0]
-        self.first_hit[open_[self.first_hit[open_] == 0]] = number
-        met = (self.hits[open_] >= self.goal_hits) & (self.counts[open_] >= self.at_least[open_])
-        self.covered_at[open_[met]] = number
+    def add(self, numbers: Sequence[int], simulations: Sequence[Hits]) -> None:
+        """Count simulations in order. Counts add up towards `at_least` across them, as they do in a merge."""
+        repeats_count = (self.at_least > 1).any()
+        for start in range(0, len(numbers), _BYTE):
+            # Most hits are of events long covered, which are only summed. The others are followed one by one.
+            covered = self.covered_at > 0
+            open_bits = np.packbits(~covered)
+            sums = np.zeros(8 * len(open_bits), np.uint8)
+            for number, hits in zip(numbers[start : start + _BYTE], simulations[start : start + _BYTE], strict=True):
+                sums[: 8 * len(hits.bits)] += np.unpackbits(hits.bits)
+                if repeats_count:
+                    events, counts = hits.leading.events, hits.leading.counts
+                    self.counts[events] += np.minimum(counts, self.at_least.take(events)) - 1
+                self._follow(number, hits.bits & open_bits[: len(hits.bits)])
+            if sums[len(covered) :].any():
+                raise ValueError("a simulation hit an event that has no name")
+            sums = sums[: len(covered)] * covered
+            self.hits += sums
+            self.counts += sums
+
+    def _follow(self, number: int, bits: NDArray[np.uint8]) -> None:
+        places = (bits != 0).nonzero()[0]
+        within = _set_bits(bits[places])
+        events = 8 * places[within >> 3] + (within & 7)
+        self.hits[events] += 1
+        self.counts[events] += 1
+        events = events[self.covered_at[events] == 0]
+        self.first_hit[events[self.first_hit[events] == 0]] = number
+        met = (self.hits[events] >= self.goal_hits) & (self.counts[events] >= self.at_least[events])
+        self.covered_at[events[met]] = number

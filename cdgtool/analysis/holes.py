@@ -127,7 +127,7 @@ def _by_shape(
     holes: list[str], kept: list[str], seeds: set[int], splitter: re.Pattern[str], fewest: int
 ) -> Iterator[_Candidate]:
     shapes: dict[tuple[str, ...], list[int]] = defaultdict(list)
-    split = [tuple(splitter.split(name)) for name in holes + kept]
+    split = list(map(tuple, map(splitter.split, holes + kept)))
     for index, parts in enumerate(split):
         shapes[parts[::2]].append(index)
     for members in shapes.values():

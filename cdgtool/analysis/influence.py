@@ -10,10 +10,10 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
 from cdgtool.analysis.summary import Indices, passing_rows, sampled
 from cdgtool.analysis.terms import Kind, Term, Terms
@@ -147,7 +147,7 @@ def _failing_knobs(terms: Terms, record: CampaignRecord, rng: np.random.Generato
 
 
 def _threshold(tests: int, significance: float = SIGNIFICANCE) -> float:
-    return float(-ndtri(significance / 2 / max(tests, 1)))
+    return -NormalDist().inv_cdf(significance / 2 / max(tests, 1))
 
 
 def _stands_out(scores: Singles, significance: float) -> bool:
@@ -156,7 +156,7 @@ def _stands_out(scores: Singles, significance: float) -> bool:
 
 def _inputs(terms: Terms, record: CampaignRecord, rows: Indices) -> tuple[Singles, list[Term], list[bool]]:
     """A standardised row for each term that varied, and a second for a range, which may peak in its middle."""
-    values = terms.values([record.simulations[row].template for row in rows.tolist()])
+    values = terms.values_in(record, rows)
     inputs, owners, curved = [], [], []
     for term, value in zip(terms.terms, values, strict=True):
         forms = [value, (value - 0.5) ** 2] if term.kind is Kind.POSITION else [np.sqrt(value)]

@@ -97,7 +97,7 @@ def _hits_needed(record: CampaignRecord) -> Indices:
 def _features(record: CampaignRecord, rows: Indices) -> Singles:
     """A constant, and the leading principal components of the templates' terms."""
     terms = Terms(record.settings.knobs)
-    curves = terms.curves(terms.values([record.simulations[row].template for row in rows.tolist()]))
+    curves = terms.curves(terms.values_in(record, rows))
     flat = curves.reshape(-1, len(rows))
     flat -= flat.mean(axis=1, keepdims=True)
     axes = np.linalg.eigh(flat @ flat.T)[1][:, -_FEATURES:]

@@ -15,6 +15,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
+from cdgtool.store.record import CampaignRecord
 from cdgtool.templates.knobs import Choice, Knob, Range, Template, Weights
 from cdgtool.templates.space import Floats, Space
 
@@ -71,8 +72,15 @@ class Terms:
 
     def values(self, templates: Sequence[Template]) -> Floats:
         """One row per term and one column per template, each from 0 to 1."""
-        points = np.asfortranarray(self.space.encode(templates))
-        return np.array([read(points) for read in self._readers]).reshape(len(self.terms), len(templates))
+        return self._of_points(self.space.encode(templates))
+
+    def values_in(self, record: CampaignRecord, rows: NDArray[np.int64]) -> Floats:
+        """The same, for the templates of some simulations."""
+        return self._of_points(self.space.encode_values([record.simulations[row].packed.values() for row in rows]))
+
+    def _of_points(self, points: Floats) -> Floats:
+        points = np.asfortranarray(points)
+        return np.array([read(points) for read in self._readers]).reshape(len(self.terms), len(points))
 
     def curves(self, values: Floats) -> NDArray[np.float32]:
         """`values` through each term's curves: terms by `CURVES` by templates."""

@@ -77,8 +77,9 @@ class Learner:
 
     def _observation(self, planned: Planned, result: Result) -> Observation:
         hits = unpack_hits(result.hits)
-        if len(hits.events) and hits.events[-1] >= len(self._events):
-            raise ValueError(f"simulation {planned.number} hit an event that has no name")
+        whole, part = divmod(len(self._events), 8)
+        if np.unpackbits(hits.bits[whole:])[part:].any() or (hits.leading.counts < 1).any():
+            raise ValueError(f"simulation {planned.number} has hits that cannot be")
         proposal = Proposal(planned.template, planned.origin, planned.trial)
         return Observation(planned.number, proposal, hits, result.status is Status.PASSED, result.status is Status.LOST)
 

@@ -110,7 +110,7 @@ def replay_suite(
         nonlocal finished
         finished += 1
         if outcome.coverage is not None:
-            tally.add(job.number, read_hits(outcome.coverage))
+            tally.add([job.number], [read_hits(outcome.coverage)])
         else:
             failures.append((runs[job.number - 1].name, job.seed, outcome))
         stuck = sum(failure[2].status in (Status.BROKEN, Status.LOST) for failure in failures[:_TRIES])

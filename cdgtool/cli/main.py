@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -49,9 +50,13 @@ def cdgtool(
 def main() -> None:
     # The matrices are small, so threads cost more than they save, and the cores belong to the simulator.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A large campaign is millions of small objects with no cycles, which the collector would walk again and again.
+    gc.set_threshold(200_000)
     try:
         app(prog_name="cdgtool")
     except tuple(EXIT_CODES) as error:
         code = next(code for kind, code in EXIT_CODES.items() if isinstance(error, kind))
         print(f"{'error: ' if code in (2, 3) else ''}{error}", file=sys.stderr)
         sys.exit(code)
+    finally:
+        gc.freeze()  # nor need it walk them on the way out

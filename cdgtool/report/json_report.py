@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from dataclasses import asdict
 from typing import Any
 
@@ -67,10 +68,17 @@ def readable_json(document: dict[str, Any]) -> str:
 
     def value_text(value: Any) -> str:
         if isinstance(value, list) and value:
-            return "[\n    " + ",\n    ".join(map(json.dumps, value)) + "\n  ]"
+            return "[\n    " + _item_lines(value) + "\n  ]"
         return json.dumps(value)
 
     return "{\n" + ",\n".join(f"  {json.dumps(key)}: {value_text(value)}" for key, value in document.items()) + "\n}\n"
+
+
+def _item_lines(items: list[Any]) -> str:
+    """One call for all the items, with a marker between them: a call for each takes three times as long."""
+    marked = [part for item in items for part in (item, math.nan)][:-1]
+    lines = json.dumps(marked)[1:-1].split(", NaN, ")
+    return ",\n    ".join(lines if len(lines) == len(items) else map(json.dumps, items))
 
 
 def event_fields(record: CampaignRecord) -> list[dict[str, Any]]:

@@ -32,12 +32,12 @@ ALL_PARTS = Parts()
 WARM_UP = 16  # random templates before the surrogate has a say
 RECENT, OLDER = 200, 300  # past simulations that may serve as centres
 CENTRES = 20
-STENCIL = 300  # candidates for the filter
-AIMS = 16  # holes that get a search of their own in one iteration
+STENCIL = 200  # candidates for the filter
+AIMS = 96  # holes that get a search of their own in one iteration
 EXPLORATION = 0.05  # of a batch
 MOST_PENDING = 256  # running simulations that are taken into account
-STEP, TRY_STEP, AIM_STEP = 1.0, 0.75, 1.0  # h, for the stencil and the two kinds of descent
-TRY_ITERATIONS, AIM_ITERATIONS = 6, 4
+STEP, TRUST = 1.0, 6.0  # h: the stencil's radius, and the trust region's in times that
+TRY_ITERATIONS, AIM_ITERATIONS = 4, 4
 ITERATION = 20  # simulations that make one stencil success or failure
 SHRINK, SMALLEST = 0.85, 0.3
 STRIDE = 2.0  # times h under a probability goal, which takes extreme templates
@@ -75,11 +75,11 @@ class Dnnaif(Strategy):
         centres = self.space.to_vectors(history.points[rows[worth.pick(past, min(len(rows), CENTRES), pending)]])
 
         exploring = int(count * EXPLORATION * self._parts.exploration + rng.random())
-        stencil = self._moves.stencil(centres, max(STENCIL, 4 * count), STEP * self._step, rng)
+        stencil = self._moves.stencil(centres, max(STENCIL, 4 * count), self._step, rng)
         aims = draw(worth.weights * history.holes[events], AIMS * self._parts.aimed, rng)
-        aimed = self._aim(history.points[rows[past[:, aims].argmax(axis=0)]], heads[aims])
+        aimed = self._aim(heads[aims], rng)
         proposals = self._exploit(stencil, aimed, count - exploring, heads, worth, pending)
-        around = self.space.to_points(self._moves.stencil(centres, 4 * exploring, STEP * self._step, rng))
+        around = self.space.to_points(self._moves.stencil(centres, 4 * exploring, self._step, rng))
         return proposals + self._likely_to_pass(around, exploring, "explore", rng)
 
     def chances(self, rows: NDArray[np.int64], events: NDArray[np.int64]) -> NDArray[np.floating]:
@@ -101,7 +101,7 @@ class Dnnaif(Strategy):
 
     @property
     def _step(self) -> float:
-        return self._scale * (1.0 if self.history.goal.probability is None else STRIDE)
+        return STEP * self._scale * (1.0 if self.history.goal.probability is None else STRIDE)
 
     def _warm_up(self, count: int, rng: np.random.Generator) -> list[Proposal]:
         """Random templates, after the user's own, which is the one known to pass."""
@@ -133,14 +133,17 @@ class Dnnaif(Strategy):
         stands_for = np.repeat([len(older) / max(len(sample), 1), 1.0], [len(sample), len(recent)])
         return np.concatenate([sample, recent]), stands_for
 
-    def _aim(self, centres: Floats, holes: Heads) -> Floats:
-        """A try point for each of some holes alone, so that one whose chance is still tiny gets a way there."""
+    def _aim(self, holes: Heads, rng: np.random.Generator) -> Floats:
+        """A try point for each of some holes alone, so that one whose chance is still tiny gets a way there.
+
+        Each starts from a random template. The knobs that seem not to matter then vary, and may yet show that they do.
+        """
         return self._moves.descend(
-            self.space.to_vectors(centres),
+            self.space.to_vectors(self.space.sample(rng, len(holes.bias), CONCENTRATION)),
             lambda points: (self._chances(points, holes).diagonal() + 1e-30).log(),
             torch.sub,
-            AIM_STEP * self._step,
-            AIM_ITERATIONS if len(centres) else 0,
+            np.inf,
+            AIM_ITERATIONS if len(holes.bias) else 0,
         )
 
     def _exploit(
@@ -151,14 +154,15 @@ class Dnnaif(Strategy):
             return []
         candidates = np.concatenate([stencil, aimed])
         picks = worth.pick(self._predict(self.space.to_points(candidates), heads), count, pending)
+        starts = candidates[picks]
         moved = self._moves.descend(
-            candidates[picks],
+            starts,
             partial(self._chances, heads=heads),
             partial(worth.of_moves, pending=pending),
-            TRY_STEP * self._step,
+            TRUST * self._step,
             TRY_ITERATIONS * self._parts.descent,
         )
-        stayed = (moved == candidates[picks]).all(axis=1)
+        stayed = (moved == starts).all(axis=1)
         origins = np.where(np.array(picks) >= len(stencil), "aimed", np.where(stayed, "filtered", "try"))
         return [Proposal(*pair) for pair in zip(self.space.templates(moved), origins.tolist(), strict=True)]
 

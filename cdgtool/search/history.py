@@ -11,7 +11,7 @@ from cdgtool.search.messages import Observation
 from cdgtool.templates.knobs import Template
 from cdgtool.templates.space import Floats, Space
 from coverage_models.goal import Goal
-from coverage_models.hits import COUNTED_EVENTS, HitMatrix, Tally, grown, level_of
+from coverage_models.hits import COUNTED_EVENTS, HitMatrix, Tally, grown
 
 
 class History:
@@ -32,7 +32,7 @@ class History:
         self.pending: Sequence[Template] = ()  # proposed, and not told yet
         self._points = np.zeros((0, space.size))
         self._outcomes = np.zeros((0, 2), np.bool_)
-        self._levels = np.zeros((0, 0), np.uint8)
+        self._counts = np.zeros((0, 0), np.uint8)
 
     def __len__(self) -> int:
         return len(self.templates)
@@ -57,14 +57,15 @@ class History:
     def holes(self) -> NDArray[np.bool_]:
         return self.target & ~self.covered
 
-    def levels(self, rows: NDArray[np.int64], events: NDArray[np.int64]) -> NDArray[np.uint8]:
-        """How often events were hit, as indices of `LEVELS`; 0 or 1 for events past `COUNTED_EVENTS`."""
+    def counts(self, rows: NDArray[np.int64], events: NDArray[np.int64]) -> NDArray[np.uint8]:
+        """How often events were hit, up to 255, with a row per simulation; 0 or 1 for events past `COUNTED_EVENTS`."""
         counted = events < COUNTED_EVENTS
         if counted.all():
-            return self._levels[rows].take(events, axis=1)
-        levels = self.flags.block(rows, events).view(np.uint8)
-        levels[:, counted] = self._levels[np.ix_(rows, events[counted])]
-        return levels
+            low = events.min(initial=COUNTED_EVENTS)
+            return self._counts[rows, low : events.max(initial=0) + 1].take(events - low, axis=1)
+        counts = self.flags.block(rows, events).view(np.uint8)
+        counts[:, counted] = self.counts(rows, events[counted])
+        return counts
 
     def add_events(
         self, names: Sequence[str], at_least: NDArray[np.int64], target: NDArray[np.bool_], excluded: NDArray[np.bool_]
@@ -76,19 +77,22 @@ class History:
         self.under_test = np.pad(self.under_test, (0, len(names)))
         self.tally.add_events(at_least)
         self.flags.widen(len(self.names))
-        self._levels = grown(self._levels, len(self), min(len(self.names), COUNTED_EVENTS))
+        self._counts = grown(self._counts, len(self), min(len(self.names), COUNTED_EVENTS))
 
     def add(self, observations: Sequence[Observation]) -> None:
         start, end = len(self), len(self) + len(observations)
         self._points = grown(self._points, end, self.space.size)
         self._outcomes = grown(self._outcomes, end, 2)
-        self._levels = grown(self._levels, end, 0)
+        self._counts = grown(self._counts, end, 0)
         self._points[start:end] = self.space.encode([seen.proposal.template for seen in observations])
         for row, seen in enumerate(observations, start):
             self.templates.append(seen.proposal.template)
             self.origins.append(seen.proposal.origin)
             self._outcomes[row] = seen.passed, seen.lost
-            self.flags.append(seen.hits.events)
-            self.tally.add(seen.number, seen.hits)
-            counted = np.searchsorted(seen.hits.events, COUNTED_EVENTS)
-            self._levels[row, seen.hits.events[:counted]] = level_of(seen.hits.counts[:counted])
+            self.flags.append(seen.hits.bits)
+            leading = seen.hits.leading
+            counted = np.searchsorted(leading.events, COUNTED_EVENTS)
+            flags = np.unpackbits(seen.hits.bits[: COUNTED_EVENTS // 8])[: self._counts.shape[1]]
+            self._counts[row, : len(flags)] = flags
+            self._counts[row, leading.events[:counted]] = np.minimum(leading.counts[:counted], 255)
+        self.tally.add([seen.number for seen in observations], [seen.hits for seen in observations])

@@ -9,13 +9,17 @@ import torch
 from torch import Tensor
 
 from cdgtool.search.features import tensor
-from cdgtool.templates.knobs import Weights
-from cdgtool.templates.space import Floats, Space
+from cdgtool.templates.knobs import Choice, Flag, Weights
+from cdgtool.templates.space import CHOSEN, LOG_SPAN, RANGE_SPAN, Floats, Space
 
 CONCENTRATION = 0.7  # of random weights; below 1 they are more varied than Dirichlet sampling's
 REDRAW = 0.6  # of the knobs, at most
-ARMIJO = 0.2
-RANGE_GAIN = 0.4
+ARMIJO = 0.05
+FIRST_LENGTH, BACKTRACK = 0.7, 2.5  # of a step of descent: about the share of a knob's weight that it moves
+SLIGHT = 0.08  # a knob that would gain this much, as a share of the worth, moves half a step
+FLIP = 0.1  # likewise, the gain for which a whole step changes a flag or a choice
+FOOTHOLD = 0.1  # of an even share: a weight of 0 grows as if it had this much
+CUT = 8.0  # a whole step divides a weight by 1 + this, at most
 
 
 class Moves:
@@ -23,7 +27,9 @@ class Moves:
         self._space = space
         self._starts = [columns.start for _, columns in space.blocks]
         self._widths = [columns.stop - columns.start for _, columns in space.blocks]
-        self._is_share = np.repeat([isinstance(knob, Weights) for knob in space.knobs], self._widths)
+        self._even = 1 / np.repeat(self._widths, self._widths)
+        kinds = Weights, Choice, Flag
+        self._kinds = [np.repeat([isinstance(knob, kind) for knob in space.knobs], self._widths) for kind in kinds]
 
     def stencil(self, centres: Floats, count: int, step: float, rng: np.random.Generator) -> Floats:
         """Vectors in random directions around the centres, at several radii.
@@ -42,37 +48,45 @@ class Moves:
         starts: Floats,
         predict: Callable[[Tensor], Tensor],
         gain: Callable[[Tensor, Tensor], Tensor],
-        step: float,
+        radius: float,
         iterations: int,
     ) -> Floats:
-        """Algorithm 2 from every start at once, with Armijo's rule, inside a trust region of `step` a coordinate.
+        """Algorithm 2 from every start at once, with Armijo's rule, inside a trust region of `radius` a coordinate.
 
-        `predict` takes points. `gain(new, old)` says for each row how much better one prediction is than another.
+        `predict` takes points. `gain(new, old)` says for each row how much better one prediction is than another, as
+        the log of a ratio.
         """
-        radius = step * np.sqrt(self._space.size)
         vectors, points = starts.copy(), self._space.to_points(starts)
-        lengths = np.full((len(starts), 1), radius / 3)
+        lengths = np.full((len(starts), 1), FIRST_LENGTH)
         for _ in range(iterations):
             inputs = tensor(points).requires_grad_()
             predicted = predict(inputs)
             old = predicted.detach()
             by_point = torch.autograd.grad(gain(predicted, old).sum(), inputs)[0].numpy().astype(np.float64)
-            direction = self._by_vector(points, by_point)
-            offsets = vectors + lengths * direction / _norms(direction) - starts
-            trial = starts + offsets * np.minimum(1, radius / _norms(offsets))
+            trial = np.clip(self._step(vectors, points, by_point, lengths), starts - radius, starts + radius)
             trial_points = self._space.to_points(trial)
-            promised = np.maximum(((trial - vectors) * direction).sum(axis=1), 0)
-            taken = gain(predict(tensor(trial_points)), old).numpy() > ARMIJO * promised
+            promised = np.maximum(((trial_points - points) * by_point).sum(axis=1), 0)
+            taken = gain(predict(tensor(trial_points)), old).numpy() > ARMIJO * np.log1p(promised)
             vectors[taken], points[taken] = trial[taken], trial_points[taken]
-            lengths[~taken] /= 2
+            lengths[~taken] /= BACKTRACK
         return vectors
 
-    def _by_vector(self, points: Floats, by_point: Floats) -> Floats:
-        """The chain rule through the softmax of weights. Choices and flags pass their gradient straight through."""
-        mean = np.add.reduceat(points * by_point, self._starts, axis=1).repeat(self._widths, axis=1)
-        blocked = np.where(by_point < 0, points <= 0, points >= 1)
-        return np.where(self._is_share, points * (by_point - mean), RANGE_GAIN * by_point * ~blocked)
+    def _step(self, vectors: Floats, points: Floats, by_point: Floats, lengths: Floats) -> Floats:
+        """Every knob that matters takes a whole step, and the others stay.
 
+        Along the plain gradient one knob would take the whole step, and a weight near 0 could never come back.
+        """
+        better = by_point - self._by_knob(points * by_point)
+        pull = (points + FOOTHOLD * self._even) * better
+        shares = points + lengths * pull / (self._by_knob(np.abs(pull)) / 2 + SLIGHT)
+        weights = np.log(np.maximum(shares, points / (1 + CUT * lengths) + np.exp(-LOG_SPAN)))
+        weights -= self._by_knob(weights) * self._even
+        slid = vectors + lengths * RANGE_SPAN * by_point / (np.abs(by_point) + RANGE_SPAN * SLIGHT)
+        best = self._by_knob(better, np.maximum)
+        choices = np.where(lengths * best > FLIP, CHOSEN * (better == best), vectors)
+        flags = np.where(lengths * by_point * (1 - 2 * points) > FLIP, CHOSEN * (0.5 - points), vectors)
+        return np.select(self._kinds, [weights, choices, flags], np.clip(slid, -RANGE_SPAN / 2, RANGE_SPAN / 2))
 
-def _norms(vectors: Floats) -> Floats:
-    return np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-30
+    def _by_knob(self, values: Floats, how: np.ufunc = np.add) -> Floats:
+        """In each column, the sum over the columns of its knob."""
+        return how.reduceat(values, self._starts, axis=1).repeat(self._widths, axis=1)

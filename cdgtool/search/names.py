@@ -8,13 +8,17 @@ from collections.abc import Iterator, Sequence
 from string import digits
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 from scipy import sparse
+from torch import Tensor
 
+from cdgtool.search.features import tensor
 from cdgtool.templates.knobs import Choice, Weights
 from cdgtool.templates.space import Space
 
 LONGEST_NAME = 400  # characters that are read
+FEW_TOKENS = 128  # so small a vocabulary is quicker dense
 
 _FIELD = re.compile(r"[\w=\-]+")
 
@@ -40,6 +44,7 @@ class NameTable:
 
     def __init__(self, most: int) -> None:
         self.matrix = sparse.csr_array((0, 1), dtype=np.float32)
+        self._dense: Tensor | None = None
         self._most = most
         self._ids: dict[str, int] = {}
         self._shared: dict[str, int] = {}  # a token of one event relates it to nothing, and gets no column
@@ -54,6 +59,14 @@ class NameTable:
                 self._events.append(event)
                 self._tokens.append(self._ids.setdefault(text, len(self._ids)))
         self._tabulate(len(names))
+        self._dense = None
+
+    def sums(self, events: NDArray[np.int64]) -> TokenSums:
+        if self.matrix.shape[1] > FEW_TOKENS:
+            return TokenSums(self.matrix[events])
+        if self._dense is None:
+            self._dense = tensor(self.matrix.toarray())
+        return TokenSums(self._dense.index_select(0, torch.from_numpy(events)))
 
     def hints(self, space: Space) -> NDArray[np.float32]:
         """For each column, the coordinates that its token seems to name, like the weight `mul` for `op=mul`."""
@@ -83,3 +96,20 @@ class NameTable:
         kept = column[token] >= 0
         shape = (count, max(1, min(len(shared), self._most)))
         self.matrix = sparse.csr_array((np.ones(kept.sum(), np.float32), (event[kept], column[token[kept]])), shape)
+
+
+class TokenSums:
+    """Products with some events' rows of a `NameTable`."""
+
+    def __init__(self, rows: sparse.csr_array | Tensor) -> None:
+        self._rows = rows
+
+    def over_tokens(self, by_token: Tensor) -> Tensor:
+        return _product(self._rows, by_token)
+
+    def over_events(self, by_event: Tensor) -> Tensor:
+        return _product(self._rows.T, by_event)
+
+
+def _product(left: sparse.sparray | Tensor, right: Tensor) -> Tensor:
+    return left @ right if isinstance(left, Tensor) else tensor(left @ right.numpy())

@@ -26,7 +26,7 @@ class Trained:
         self._momentum.lerp_(gradient, 0.1)
         self._square.mul_(0.99).addcmul_(gradient, gradient, value=0.01)
         rate = rate * ((1 - 0.99**number) ** 0.5 / (1 - 0.9**number))
-        self.weights.addcdiv_(self._momentum * rate, self._square.sqrt().add_(1e-3), value=-1)
+        self.weights.addcmul_((self._square + 1e-6).rsqrt_().mul_(rate), self._momentum, value=-1)
 
     def extended(self, rows: Tensor) -> Trained:
         larger = Trained(torch.cat([self.weights, rows]))

@@ -12,6 +12,7 @@ class Parts:
     counts: bool = True  # learn from how often an event was hit, not only whether
     network: bool = True  # the residual network
     linear: bool = True  # the sparse log-linear term
+    relevance: bool = True  # the network's inputs are scaled by their log-linear effects
     blend: bool = True  # the network counts as far as it predicts new simulations
     overlaps: bool = True  # inputs for the chance that two draws agree
     descent: bool = True  # try points by Armijo descent

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from cdgtool.search.history import History
 from cdgtool.search.messages import Proposal
-from coverage_models.hits import LEVELS
 
 # Plain arrays only, so that a store holds them without pickle.
 State = dict[str, NDArray]
@@ -39,7 +38,7 @@ class Strategy:
 
         With no model, one simulation is all there is to go by: the more often it hit an event, the safer the event.
         """
-        counts = LEVELS[self.history.levels(rows, events)]
+        counts = self.history.counts(rows, events).astype(np.int64)
         goal = self.history.goal.probability or 0.0
         often = counts >= np.maximum(1, np.minimum(counts.max(axis=0), goal / (1 - goal)))
         return np.where(often, goal + (1 - goal) * counts / (counts + 4), goal * (counts > 0))

@@ -1,9 +1,9 @@
 """What a batch is worth: the paper's objective, over the events that matter now, for a set of templates.
 
-With p_j the batch's mean probability of hitting event j, the worth is the sum of w(p_j) p_j, where
-w(p) = weight_j * H / (1 + H p). That is the chance of a hit within a horizon of H simulations, if p is known only
-roughly. As w falls with p, a second template for one hole is worth less than a first for another, and a hole that the
-surrogate is wrongly sure of cannot take the whole batch.
+With p_j the mean probability of hitting event j over the next H simulations, the worth is the sum of w(p_j) p_j, where
+w(p) = weight_j * H / (1 + H p). That is the chance of a hit within them, if p is known only roughly. They are this
+batch, and then a mix like the recent one. As w falls with p, a hole that will soon be hit anyway is worth little, and
+one that the surrogate is wrongly sure of cannot take the whole batch.
 """
 
 from __future__ import annotations
@@ -27,7 +27,9 @@ MOST_HOLES, MOST_RARE = 768, 128
 RARE_SHARE = 0.1  # of the worth
 HORIZON = 0.3  # of the campaign so far
 SHORTEST_HORIZON = 20
-DOUBT = 0.5  # a hole's weight is exp(-DOUBT * the hits predicted for it so far)
+REPEATED = 0.05  # of the horizon: for so long this batch is taken to be repeated, and the recent mix for the rest
+DOUBT = 0.3  # a hole's weight is exp(-DOUBT * the hits predicted for it so far)
+FAMILY_DOUBT = 2.0  # times its family's record, to this power
 BENEFIT = 2.0  # hits that a token's holes are credited with
 
 
@@ -52,11 +54,16 @@ class Worth:
         return picks
 
     def of_moves(self, moved: Tensor, batch: Tensor, pending: Chances) -> Tensor:
-        """For each template of a batch, the worth gained if it alone had the chances `moved`."""
+        """For each template of a batch, the log of the factor by which the chances `moved` would raise its worth."""
         scale = tensor(self.horizon / (len(batch) + len(pending)))
-        before = 1 + scale * (batch.sum(dim=0) + tensor(pending.sum(axis=0)))
-        gain = scale * (moved - batch)
-        return (gain / (before + gain)) @ (tensor(self.weights) / before)
+        others = 1 + scale * (batch.sum(dim=0) + tensor(pending.sum(axis=0)) - batch)
+        weights = tensor(self.weights) / others
+
+        def worth(chances: Tensor) -> Tensor:
+            added = scale * chances
+            return ((added / (others + added) * weights).sum(dim=1) + 1e-30).log()
+
+        return worth(moved) - worth(batch)
 
 
 def events_that_matter(history: History, parts: Parts, rng: np.random.Generator) -> NDArray[np.int64]:
@@ -89,12 +96,15 @@ def worth_now(
         sampled = hole.sum() / history.holes.sum()
         expected = (stands_for * late) @ past[:, unseen] / sampled
         weights[unseen] *= np.exp(-DOUBT * np.minimum(stands_for @ past[:, unseen], 30))
-        weights[unseen] *= _track_record(history, names, events[unseen], expected)
+        weights[unseen] *= _track_record(history, names, events[unseen], expected) ** FAMILY_DOUBT
     reach = horizon * past[late].mean(axis=0) + 1e-12
     value = weights * reach / (1 + reach)
     for group, share in ((hole, 1 - RARE_SHARE), (~hole, RARE_SHARE)):
         weights[group] *= share / max(value[group].sum(), 1e-20)
-    return Worth(weights.astype(np.float32), horizon.astype(np.float32))
+    # Hits that later batches will bring anyway scale both the weight and the horizon down.
+    own = np.minimum(horizon, np.maximum(REPEATED * horizon, SHORTEST_HORIZON))
+    anyway = 1 + reach * (1 - own / horizon)
+    return Worth((weights / anyway).astype(np.float32), (own / anyway).astype(np.float32))
 
 
 def _rarity(history: History) -> NDArray[np.float64]:

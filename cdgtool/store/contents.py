@@ -13,9 +13,10 @@ from cdgtool.config.serial import from_json
 from cdgtool.config.settings import Settings
 from cdgtool.search.messages import Claim
 from cdgtool.simulators.base import Status
-from cdgtool.store.codec import TemplateCodec, unpack_hits, unpack_listing
+from cdgtool.store.codec import unpack_hits, unpack_listing
 from cdgtool.store.database import damaged, decoding
 from cdgtool.store.events import EventTable
+from cdgtool.store.templates import PackedTemplate, TemplateCodec
 from cdgtool.templates.knobs import Template
 from coverage_models.coverage import Coverage
 from coverage_models.errors import InputError
@@ -30,11 +31,15 @@ class Planned(NamedTuple):
     """What is recorded of a simulation before it starts."""
 
     number: int
-    template: Template
+    source: Template | PackedTemplate
     seed: int
     origin: str
     trial: int | None = None
     fingerprint: str | None = None  # of an imported run, to know it again
+
+    @property
+    def template(self) -> Template:
+        return self.source.template if isinstance(self.source, PackedTemplate) else self.source
 
 
 class Result(NamedTuple):
@@ -100,7 +105,7 @@ def decode(rows: Rows, path: Path) -> Contents:
             settings = from_json(campaign["settings"])
         except InputError as error:
             raise damaged(path, "its settings cannot be read") from error
-        template = TemplateCodec(settings.knobs).unpack
+        codec = TemplateCodec(settings.knobs)
         contents = Contents(
             settings=settings,
             status=campaign["status"],
@@ -110,17 +115,17 @@ def decode(rows: Rows, path: Path) -> Contents:
             wall_seconds=float(campaign["wall_seconds"]),
             events=EventTable([(str(name), at_least, listed_by) for _, name, at_least, listed_by in rows["events"]]),
             planned={
-                number: Planned(number, template(packed), int(seed), str(origin), trial, fingerprint)
+                number: Planned(number, codec.checked(packed), int(seed), str(origin), trial, fingerprint)
                 for number, packed, seed, origin, trial, fingerprint in rows["simulations"]
             },
             results={row[0]: _result(*row) for row in rows["results"]},
             listings=Listings(dict(rows["listings"])),
             told=[number for _, number in rows["told"]],
             claims=[
-                Claim(int(event), template(packed), int(number), int(hits), int(runs), float(lower_bound))
+                Claim(int(event), codec.unpack(packed), int(number), int(hits), int(runs), float(lower_bound))
                 for event, packed, number, hits, runs, lower_bound in rows["claims"]
             ],
-            starters=[template(packed) for (packed,) in rows["starters"]],
+            starters=[codec.unpack(packed) for (packed,) in rows["starters"]],
             notices=[str(notice) for (notice,) in rows["notices"]],
         )
     in_order = not rows["events"] or rows["events"][-1][0] == len(rows["events"]) - 1

@@ -9,6 +9,7 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,7 @@ from cdgtool.store.database import check_format, connect, decoding, explained
 from cdgtool.store.events import selection_of, unmatched_notices
 from cdgtool.store.lock import has_writer
 from cdgtool.store.record import CampaignRecord, Simulation
+from cdgtool.store.templates import PackedTemplate
 from cdgtool.store.totals import PartialHits, add_up
 from coverage_models.errors import InputError
 from coverage_models.hits import Hits
@@ -144,7 +146,7 @@ def _renumber(blob: bytes, renumbered: NDArray[np.int64]) -> bytes:
 def _simulation(folder: Path, planned: Planned, result: Result) -> Simulation:
     return Simulation(
         number=planned.number,
-        template=planned.template,
+        packed=cast(PackedTemplate, planned.source),
         seed=planned.seed,
         origin=planned.origin,
         status=result.status,

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from cdgtool.config.settings import Settings
 from cdgtool.search.messages import Claim
 from cdgtool.simulators.base import Status
+from cdgtool.store.templates import PackedTemplate
 from cdgtool.templates.knobs import Template
 from coverage_models.hits import HitMatrix, Hits, Tally
 
@@ -21,7 +22,7 @@ class Simulation:
     """A finished simulation."""
 
     number: int
-    template: Template
+    packed: PackedTemplate  # quick to compare
     seed: int
     origin: str
     status: Status
@@ -31,6 +32,10 @@ class Simulation:
     error: str = ""
     log_tail: str = ""
     folder: str | None = None
+
+    @property
+    def template(self) -> Template:
+        return self.packed.template
 
 
 @dataclass(frozen=True, eq=False)

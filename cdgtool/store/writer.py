@@ -14,7 +14,7 @@ from cdgtool.config.settings import Settings
 from cdgtool.search.messages import Claim
 from cdgtool.search.strategy import State
 from cdgtool.store import schema
-from cdgtool.store.codec import TemplateCodec, pack_state, unpack_state
+from cdgtool.store.codec import pack_state, unpack_state
 from cdgtool.store.contents import Contents, Planned, Result, decode, fetch
 from cdgtool.store.database import (
     BUSY,
@@ -28,6 +28,7 @@ from cdgtool.store.database import (
 )
 from cdgtool.store.events import EventTable
 from cdgtool.store.lock import writer_lock
+from cdgtool.store.templates import TemplateCodec
 from cdgtool.templates.knobs import Template
 from coverage_models.errors import InputError
 

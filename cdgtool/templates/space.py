@@ -8,7 +8,8 @@ change, and every vector stands for a legal template.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import cast
+from itertools import chain
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,7 @@ Floats = NDArray[np.float64]
 
 LOG_SPAN = 9.0  # a weight this far below its knob's largest, in log space, rounds to 0
 RANGE_SPAN = 4.0  # a range runs from -2 to 2 in a vector
+CHOSEN = 1.5  # how far a choice's option stands above the others in a vector, and a flag's 1 above its 0
 
 
 class Space:
@@ -36,21 +38,27 @@ class Space:
 
     def encode(self, templates: Sequence[Template]) -> Floats:
         """Templates to points."""
-        points = np.zeros((len(templates), self.size))
-        if not templates:
-            return points
-        for knob, columns in self.blocks:
-            values = [template[knob.name] for template in templates]
+        options = [knob.options if isinstance(knob, Weights) else None for knob in self.knobs]
+        fields = [(knob.name, names) for knob, names in zip(self.knobs, options, strict=True)]
+        rows = cast(Sequence[dict[str, Any]], templates)
+        return self.encode_values(
+            [[[*map(row[name].get, names)] if names else row[name] for name, names in fields] for row in rows]
+        )
+
+    def encode_values(self, rows: Sequence[Sequence[Any]]) -> Floats:
+        """The same, from each template's values in the order of the knobs, with weights in that of their options."""
+        points = np.zeros((self.size, len(rows)))
+        for (knob, columns), values in zip(self.blocks, zip(*rows, strict=True), strict=False):
             if isinstance(knob, Weights):
-                weights = np.array([[row[o] for o in knob.options] for row in cast(list[dict[str, int]], values)])
-                points[:, columns] = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1)
+                weights = np.fromiter(chain.from_iterable(values), np.float64).reshape(len(rows), -1)
+                points[columns] = weights.T / np.maximum(weights.sum(axis=1), 1)
             elif isinstance(knob, Range):
-                points[:, columns.start] = _position(knob, np.array(values, np.float64))
+                points[columns] = _position(knob, np.array(values, np.float64))
             elif isinstance(knob, Choice):
-                points[:, columns] = [[value == option for option in knob.options] for value in values]
+                points[columns] = np.array(values, object) == np.array(knob.options, object)[:, None]
             else:
-                points[:, columns.start] = np.array(values)
-        return points
+                points[columns] = values
+        return np.ascontiguousarray(points.T)
 
     def decode(self, points: Floats) -> list[Template]:
         """Points to the nearest legal templates."""
@@ -99,7 +107,7 @@ class Space:
             elif isinstance(knob, Range):
                 vectors[:, columns] = (block - 0.5) * RANGE_SPAN
             else:
-                vectors[:, columns] = 1.5 * (block - 0.5) if isinstance(knob, Flag) else 1.5 * block
+                vectors[:, columns] = CHOSEN * (block - 0.5 if isinstance(knob, Flag) else block)
         return vectors
 
     def templates(self, vectors: Floats) -> list[Template]:

@@ -103,7 +103,7 @@ def test_a_misspelt_target_leaves_no_trace_once_mended(tmp_path):
 
     assert holes(run(tmp_path, toy_settings(target=["typo"], budget=20), behave)) == ["typo"]
     record = run(tmp_path, toy_settings(budget=20), behave)
-    assert (record.names, record.tally.counts.tolist(), record.status) == (("a", "b"), [20, 10], "closed")
+    assert (record.names, record.tally.hits.tolist(), record.status) == (("a", "b"), [20, 5], "closed")
 
 
 def test_files_that_list_only_hit_bins_do_not_close_at_once(tmp_path):

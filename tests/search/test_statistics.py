@@ -45,7 +45,7 @@ def test_a_hit_matrix_keeps_its_rows_as_events_appear():
     for row in range(40):
         matrix.widen(3 * row + 6)
         plain[row, : matrix.events] = rng.random(matrix.events) < 0.3
-        matrix.append(np.flatnonzero(plain[row]))
+        matrix.append(np.packbits(plain[row, : matrix.events]))
     assert (matrix.block(np.arange(40), np.arange(123)) == plain).all()
     assert (matrix.row(5) == plain[5]).all() and (matrix.column(77) == plain[:, 77]).all()
 
@@ -57,7 +57,7 @@ def test_coarse_counts_cover_an_event_exactly_when_exact_ones_would():
     tally = Tally(goal_hits=2)
     tally.add_events(at_least)
     for number, row in enumerate(counts, 1):
-        tally.add(number, Hits.of(row, at_least))
+        tally.add([number], [Hits.of(row, at_least)])
     met = (counts.cumsum(axis=0) >= at_least) & ((counts > 0).cumsum(axis=0) >= 2)
     assert (tally.covered_at == np.where(met[-1], met.argmax(axis=0) + 1, 0)).all()
     assert (tally.first_hit == np.where(counts.any(axis=0), (counts > 0).argmax(axis=0) + 1, 0)).all()

@@ -13,12 +13,13 @@ import pytest
 
 from cdgtool.campaign.folder import open_campaign
 from cdgtool.store import schema, writer
-from cdgtool.store.codec import TemplateCodec, pack_hits, pack_state, unpack_hits, unpack_state
+from cdgtool.store.codec import pack_hits, pack_state, unpack_hits, unpack_state
 from cdgtool.store.reader import read_campaign
+from cdgtool.store.templates import TemplateCodec
 from cdgtool.store.totals import PartialHits, add_up
 from cdgtool.templates.knobs import Choice, Range
 from coverage_models.errors import InputError
-from coverage_models.hits import COUNTED_EVENTS, Hits, Tally
+from coverage_models.hits import COUNTED_EVENTS, Hits
 from tests.campaign.toys import Touchy, essence, run, toy_settings
 from tests.store.make_fixture import SETTINGS
 
@@ -56,14 +57,15 @@ def test_the_quick_totals_equal_a_plain_tally(events, goal_hits):
     rows = [Hits.of(rng.poisson(rates), at_least) if row % 9 else Hits.none() for row in range(310)]
     rows[5] = Hits(np.arange(events), np.ones(events, np.int64))
     at_least[:3] = 7
-    plain = Tally(goal_hits)
-    plain.add_events(at_least)
-    for number, hits in enumerate(rows, 1):
-        plain.add(number, hits)
+    counts = np.zeros((len(rows), events), np.int64)
+    for row, hits in zip(counts, rows, strict=True):
+        row[hits.events] = np.minimum(hits.counts, at_least[hits.events])
+    met = (counts.cumsum(axis=0) >= at_least) & ((counts > 0).cumsum(axis=0) >= goal_hits)
     blobs = [pack_hits(hits) if len(hits.events) else None for hits in rows]
     flags, tally = add_up(range(1, 311), blobs, at_least, goal_hits)
-    for column in ("hits", "counts", "first_hit", "covered_at"):
-        assert np.array_equal(getattr(tally, column), getattr(plain, column))
+    assert np.array_equal(tally.hits, (counts > 0).sum(axis=0)) and np.array_equal(tally.counts, counts.sum(axis=0))
+    for found, flags_of in ((tally.first_hit, counts > 0), (tally.covered_at, met)):
+        assert np.array_equal(found, np.where(flags_of.any(axis=0), flags_of.argmax(axis=0) + 1, 0))
     for row, (hits, partial) in enumerate(zip(rows, PartialHits(blobs, at_least), strict=True)):
         assert np.array_equal(flags.row(row).nonzero()[0], hits.events)
         assert np.array_equal(partial.counts, hits.counts[at_least[hits.events] > 1])

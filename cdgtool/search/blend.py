@@ -1,0 +1,32 @@
+"""How much of the surrogate's network to use. On some designs it learns only the seeds' noise."""
+
+from __future__ import annotations
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from scipy.special import softmax
+from torch import Tensor
+
+from cdgtool.search.features import tensor
+
+SHARES = np.linspace(0, 1, 6)
+MEMORY, MEMORY_HITS = 500, 300  # simulations, and rare hits, after which a share's record has faded
+
+
+class Blend:
+    def __init__(self) -> None:
+        self.scores = np.zeros(len(SHARES))
+
+    @property
+    def share(self) -> float:
+        """The mean of `SHARES`, by how well each foresaw recent rare hits."""
+        return float(softmax(self.scores / 2) @ SHARES)
+
+    def judge(self, without: Tensor, whole: Tensor, hits: NDArray[np.bool_]) -> None:
+        """Score the logits without and with the network, for simulations that neither was trained on."""
+        chances = torch.lerp(without, whole, tensor(SHARES)[:, None, None]).sigmoid().numpy() + 1e-12
+        # Only where the hits fell is judged, not how many there were.
+        foreseen = chances[:, hits] / chances.sum(axis=(1, 2))[:, None]
+        fading = np.exp(-foreseen.shape[1] / MEMORY_HITS - len(hits) / MEMORY)
+        self.scores = self.scores * fading + np.log(foreseen).sum(axis=1)
