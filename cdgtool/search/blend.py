@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from scipy.special import softmax
 from torch import Tensor
 
 from cdgtool.search.features import tensor
@@ -21,7 +20,8 @@ class Blend:
     @property
     def share(self) -> float:
         """The mean of `SHARES`, by how well each foresaw recent rare hits."""
-        return float(softmax(self.scores / 2) @ SHARES)
+        odds = np.exp((self.scores - self.scores.max()) / 2)
+        return float(odds @ SHARES / odds.sum())
 
     def judge(self, without: Tensor, whole: Tensor, hits: NDArray[np.bool_]) -> None:
         """Score the logits without and with the network, for simulations that neither was trained on."""

@@ -21,6 +21,7 @@ from cdgtool.search.messages import Proposal
 from cdgtool.search.moves import CONCENTRATION, Moves
 from cdgtool.search.parts import Parts
 from cdgtool.search.passing import PassModel
+from cdgtool.search.regimen import regimen_for
 from cdgtool.search.sampling import draw
 from cdgtool.search.strategy import State, Strategy
 from cdgtool.search.surrogate import Heads, Surrogate
@@ -34,14 +35,13 @@ RECENT, OLDER = 200, 300  # past simulations that may serve as centres
 CENTRES = 20
 STENCIL = 200  # candidates for the filter
 AIMS = 96  # holes that get a search of their own in one iteration
-EXPLORATION = 0.05  # of a batch
+EXPLORATION, EXPLORING = 0.2, 100  # of a batch, for so many simulations; then it falls in inverse proportion
 MOST_PENDING = 256  # running simulations that are taken into account
 STEP, TRUST = 1.0, 6.0  # h: the stencil's radius, and the trust region's in times that
-TRY_ITERATIONS, AIM_ITERATIONS = 4, 4
+TRY_ITERATIONS, AIM_ITERATIONS = 3, 4
 ITERATION = 20  # simulations that make one stencil success or failure
 SHRINK, SMALLEST = 0.85, 0.3
-STRIDE = 2.0  # times h under a probability goal, which takes extreme templates
-MARGIN = 1.5  # in logits above a probability goal: a template that only just meets it takes long to prove
+MARGIN = 2.5  # in logits above a probability goal: a template that only just meets it takes long to prove
 
 
 class Dnnaif(Strategy):
@@ -74,12 +74,13 @@ class Dnnaif(Strategy):
         pending = self._predict(self.space.encode(history.pending[-MOST_PENDING:]), heads)
         centres = self.space.to_vectors(history.points[rows[worth.pick(past, min(len(rows), CENTRES), pending)]])
 
-        exploring = int(count * EXPLORATION * self._parts.exploration + rng.random())
-        stencil = self._moves.stencil(centres, max(STENCIL, 4 * count), self._step, rng)
+        share = EXPLORATION * min(1, EXPLORING / len(history)) * self._parts.exploration
+        exploring = int(count * share + rng.random())
+        stencil = self._moves.stencil(centres, max(STENCIL, 4 * count), STEP * self._scale, rng)
         aims = draw(worth.weights * history.holes[events], AIMS * self._parts.aimed, rng)
         aimed = self._aim(heads[aims], rng)
-        proposals = self._exploit(stencil, aimed, count - exploring, heads, worth, pending)
-        around = self.space.to_points(self._moves.stencil(centres, 4 * exploring, self._step, rng))
+        proposals = self._exploit(stencil, aimed, count - exploring, heads, worth, pending, rng)
+        around = self.space.to_points(self._moves.stencil(centres, 4 * exploring, STEP * self._scale, rng))
         return proposals + self._likely_to_pass(around, exploring, "explore", rng)
 
     def chances(self, rows: NDArray[np.int64], events: NDArray[np.int64]) -> NDArray[np.floating]:
@@ -98,10 +99,6 @@ class Dnnaif(Strategy):
         self._surrogate.restore(state)
         self._scale, *counters = state["position"].tolist()
         self._search, self._judged, self._covered = map(int, counters)
-
-    @property
-    def _step(self) -> float:
-        return STEP * self._scale * (1.0 if self.history.goal.probability is None else STRIDE)
 
     def _warm_up(self, count: int, rng: np.random.Generator) -> list[Proposal]:
         """Random templates, after the user's own, which is the one known to pass."""
@@ -140,14 +137,21 @@ class Dnnaif(Strategy):
         """
         return self._moves.descend(
             self.space.to_vectors(self.space.sample(rng, len(holes.bias), CONCENTRATION)),
-            lambda points: (self._chances(points, holes).diagonal() + 1e-30).log(),
-            torch.sub,
+            lambda points: self._chances(points, holes).diagonal()[:, None] + 1e-30,
+            lambda new, old: (new.log() - old.log())[:, 0],
             np.inf,
             AIM_ITERATIONS if len(holes.bias) else 0,
         )
 
     def _exploit(
-        self, stencil: Floats, aimed: Floats, count: int, heads: Heads, worth: Worth, pending: Chances
+        self,
+        stencil: Floats,
+        aimed: Floats,
+        count: int,
+        heads: Heads,
+        worth: Worth,
+        pending: Chances,
+        rng: np.random.Generator,
     ) -> list[Proposal]:
         """Filter the candidates down to the best set, then move each of them downhill."""
         if not count:
@@ -159,10 +163,11 @@ class Dnnaif(Strategy):
             starts,
             partial(self._chances, heads=heads),
             partial(worth.of_moves, pending=pending),
-            TRUST * self._step,
+            TRUST * self._scale,
             TRY_ITERATIONS * self._parts.descent,
         )
         stayed = (moved == starts).all(axis=1)
+        moved += regimen_for(self.history.goal).scatter * STEP * rng.standard_normal(moved.shape)
         origins = np.where(np.array(picks) >= len(stencil), "aimed", np.where(stayed, "filtered", "try"))
         return [Proposal(*pair) for pair in zip(self.space.templates(moved), origins.tolist(), strict=True)]
 

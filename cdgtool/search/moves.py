@@ -53,21 +53,28 @@ class Moves:
     ) -> Floats:
         """Algorithm 2 from every start at once, with Armijo's rule, inside a trust region of `radius` a coordinate.
 
-        `predict` takes points. `gain(new, old)` says for each row how much better one prediction is than another, as
-        the log of a ratio.
+        `predict` gives a row for each point. `gain(new, old)` says for each row how much better one prediction is
+        than another, as the log of a ratio.
         """
+        if not iterations:
+            return starts.copy()
         vectors, points = starts.copy(), self._space.to_points(starts)
         lengths = np.full((len(starts), 1), FIRST_LENGTH)
+        inputs = tensor(points).requires_grad_()
+        predicted = predict(inputs)
+        held = predicted.detach()
+        gains, taken, by_point = gain(predicted, held), np.ones(len(starts), np.bool_), np.zeros_like(points)
         for _ in range(iterations):
-            inputs = tensor(points).requires_grad_()
-            predicted = predict(inputs)
-            old = predicted.detach()
-            by_point = torch.autograd.grad(gain(predicted, old).sum(), inputs)[0].numpy().astype(np.float64)
+            by_point[taken] = torch.autograd.grad(gains.sum(), inputs)[0].numpy()[taken]
             trial = np.clip(self._step(vectors, points, by_point, lengths), starts - radius, starts + radius)
             trial_points = self._space.to_points(trial)
+            inputs = tensor(trial_points).requires_grad_()
+            predicted = predict(inputs)
+            gains = gain(predicted, held)
             promised = np.maximum(((trial_points - points) * by_point).sum(axis=1), 0)
-            taken = gain(predict(tensor(trial_points)), old).numpy() > ARMIJO * np.log1p(promised)
+            taken = gains.detach().numpy() > ARMIJO * np.log1p(promised)
             vectors[taken], points[taken] = trial[taken], trial_points[taken]
+            held = torch.where(torch.from_numpy(taken)[:, None], predicted.detach(), held)
             lengths[~taken] /= BACKTRACK
         return vectors
 

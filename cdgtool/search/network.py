@@ -1,9 +1,12 @@
 """Residual networks and their optimiser, on flat tensors.
 
-A step on networks this small costs per call, not per weight, and `torch.optim` takes seconds to import.
+A step on networks this small costs per call, not per weight. Autograd would add a quarter to it, and `torch.optim`
+takes seconds to import.
 """
 
 from __future__ import annotations
+
+from collections.abc import Callable
 
 import numpy as np
 import torch
@@ -52,19 +55,45 @@ class Residual:
             self._shapes += [(inputs, width), (width,)]
         initial = [rng.uniform(-1, 1, shape) * (shape[0] ** -0.5 if len(shape) > 1 else 0) for shape in self._shapes]
         self.trained = Trained(tensor(np.concatenate([layer.ravel() for layer in initial])))
-        self.layers = [layer.requires_grad_() for layer in self._split(self.trained.weights)]
-        self._mean_layers = self._split(self.trained.mean)
+        self._layers, self._mean_layers = self._split(self.trained.weights), self._split(self.trained.mean)
+        self.gradient = torch.zeros_like(self.trained.weights)
+        self._gradients = self._split(self.gradient)
 
-    def __call__(self, y: Tensor, *, training: bool = False) -> Tensor:
-        inner, inner_bias, outer, last, last_bias, *first = self.layers if training else self._mean_layers
-        if first:
-            y = torch.addmm(first[1], y, first[0])
-        y = torch.addmm(y, functional.silu(torch.addmm(inner_bias, y, inner)), outer)
-        return torch.addmm(last_bias, y, last)
+    def __call__(self, x: Tensor) -> Tensor:
+        """The prediction, from the mean weights."""
+        return _forward(x, self._mean_layers)[-1]
 
-    def step(self, gradients: tuple[Tensor, ...], rate: float, number: int) -> None:
-        self.trained.step(torch.cat([gradient.reshape(-1) for gradient in gradients]), rate, number)
+    def training(self, x: Tensor) -> tuple[Tensor, Callable[[Tensor], Tensor]]:
+        """The output under the latest weights, and the way back.
+
+        That takes the loss's gradient by the output, fills in `gradient`, and gives the one by y.
+        """
+        inner, _, outer, last, *_ = self._layers
+        y, before, hidden, after, output = _forward(x, self._layers)
+
+        def back(by_output: Tensor) -> Tensor:
+            by_inner, by_inner_bias, by_outer, by_last, by_last_bias, *by_first = self._gradients
+            by_after = by_output @ last.T
+            by_before = torch.ops.aten.silu_backward(by_after @ outer.T, before)
+            by_y = torch.addmm(by_after, by_before, inner.T)
+            torch.mm(hidden.T, by_after, out=by_outer)
+            affine = [(after, by_output, by_last, by_last_bias), (y, by_before, by_inner, by_inner_bias)]
+            for inputs, by_result, by_weights, by_bias in [*affine, (x, by_y, *by_first)] if by_first else affine:
+                torch.mm(inputs.T, by_result, out=by_weights)
+                torch.sum(by_result, dim=0, out=by_bias)
+            return by_y
+
+        return output, back
 
     def _split(self, flat: Tensor) -> list[Tensor]:
         pieces = flat.split([int(np.prod(shape)) for shape in self._shapes])
-        return [piece.view(shape).detach() for piece, shape in zip(pieces, self._shapes, strict=True)]
+        return [piece.view(shape) for piece, shape in zip(pieces, self._shapes, strict=True)]
+
+
+def _forward(x: Tensor, layers: list[Tensor]) -> tuple[Tensor, ...]:
+    inner, inner_bias, outer, last, last_bias, *first = layers
+    y = torch.addmm(first[1], x, first[0]) if first else x
+    before = torch.addmm(inner_bias, y, inner)
+    hidden = functional.silu(before)
+    after = torch.addmm(y, hidden, outer)
+    return y, before, hidden, after, torch.addmm(last_bias, after, last)

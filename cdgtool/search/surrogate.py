@@ -26,6 +26,7 @@ from cdgtool.search.history import History
 from cdgtool.search.names import NameTable, TokenSums
 from cdgtool.search.network import Residual, Trained
 from cdgtool.search.parts import Parts
+from cdgtool.search.regimen import regimen_for
 from cdgtool.search.sampling import draw
 from cdgtool.search.strategy import State
 from coverage_models.hits import COUNTED_EVENTS
@@ -39,22 +40,25 @@ HINT = 0.9  # where d starts, for a token that names an option
 
 ROWS, EVENTS = 128, 512  # sampled for one step
 RARE_POWER = 0.45  # an event is sampled in proportion to its hits, to minus this power
-STEPS = 0.15  # for each new simulation, late in a campaign; twice as many at `EARLY` simulations, and more before
-EARLY = 2500
+NEWEST = 400  # simulations
 MOST_STEPS = 400
-GROWTH = 0.04  # of the campaign, from one sweep of the log-linear term to the next
-MOST_SWEEPS, MOST_SWEPT = 6, 3000  # at once, and simulations in each
+GROWTH = 0.07  # of the campaign, from one sweep of the log-linear term to the next
+MOST_SWEEPS, MOST_SWEPT = 4, 3000  # at once, and simulations in each
 RATE, BIAS_RATE = 0.004, 0.05
 OWN_RATE, OWN_BIAS_RATE = 0.01, 0.2
-OWN_PRECISION, OWN_BIAS_PRECISION = 300.0, 1.0  # of the Gaussian prior on an event's own part
-FEW_INPUTS = 30  # a network with no more inputs than this needs next to no noise on them
+OWN_BIAS_PRECISION = 1.0  # of the Gaussian prior on an event's own bias
+FEW_INPUTS = 36  # a network with no more inputs than this needs next to no noise on them
 AVERAGE = 0.01  # steps in the running mean of the weights, for each simulation so far
 
-LEAST_RELEVANCE = 0.05
+LEAST_USE = 0.04  # of the typical input's effects: a knob with no log-linear effect may yet have another kind
 RELEVANT = 2.0  # times the typical input's effects: an input with as much reaches the network at half strength
 
 # A row of the token table: the token's embedding, then its biases for a hit and for a repeat.
 _EMBEDDED, _BIASES = slice(EMBEDDING), slice(EMBEDDING, None)
+# Which of an event's three own parts each of its weights is in: u, or one of the two biases.
+_OWN_PARTS = tensor(np.eye(3).repeat([RANK, 1, 1], axis=1))
+_OWN_MEANS = (_OWN_PARTS / _OWN_PARTS.sum(dim=1, keepdim=True)).T.contiguous()
+_OWN_RATES = tensor([OWN_RATE, OWN_BIAS_RATE, OWN_BIAS_RATE])
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,7 @@ class Surrogate:
         self._effects = Effects(history, self._names, features.size, counts=parts.counts)
         self._own = torch.zeros(0, RANK + 5)  # u, the two biases, then the mean squared gradient of each of the three
         self._blending = Blend()
+        self._regimen = regimen_for(history.goal)
         self._steps = 0
         self._rows_seen = 0
         self._rows_swept = 0
@@ -103,19 +108,21 @@ class Surrogate:
         shared = self._templates(inputs[1] * self._relevance) * (self._blend() if blend is None else blend)
         return torch.addmm(heads.bias, torch.cat([shared, inputs[0]], dim=1), heads.weights.T)
 
+    @torch.no_grad()
     def learn(self, rng: np.random.Generator) -> None:
         """Train on, warm-started, for a number of steps that follows the number of new simulations."""
         self._take_new_events()
         history = self._history
         passed = np.flatnonzero(history.passed)
-        steps = STEPS * (len(history) - self._rows_seen) * (1 + EARLY / max(len(passed), ROWS))
+        regimen = self._regimen
+        steps = regimen.steps * (len(history) - self._rows_seen) * (1 + regimen.early / max(len(passed), ROWS))
         pairs = round(min(steps, MOST_STEPS) / 2)
         if not pairs:
             return
         self._score_blends(passed[passed >= self._rows_seen], rng)
         self._rows_seen = len(history)
         self._sweep(passed, rng)
-        rows = rng.choice(passed, (2 * pairs, ROWS)) if len(passed) > ROWS else np.tile(passed, (2 * pairs, 1))
+        rows = self._sample_rows(passed, 2 * pairs, rng)
         distinct, places = np.unique(rows, return_inverse=True)
         inputs = self._features(tensor(history.points[distinct]))
         weights = self._sampling_weights(len(passed))
@@ -127,9 +134,8 @@ class Surrogate:
                 events = draw(weights, EVENTS, rng)
                 sums = self._names.sums(events)
             noisy = tensor(rng.standard_normal((len(chosen), self._features.size), np.float32)).mul_(noise)
-            shared = self._templates(noisy.add_(inputs[1].index_select(0, chosen)).mul_(self._relevance), training=True)
-            shared = shared if self._parts.network else shared * 0
-            self._step(rows[step], shared, linear.index_select(0, chosen).T, events, sums, len(passed))
+            noisy.add_(inputs[1].index_select(0, chosen)).mul_(self._relevance)
+            self._step(rows[step], noisy, linear.index_select(0, chosen).T, events, sums, len(passed))
 
     def state(self) -> State:
         return {
@@ -177,7 +183,7 @@ class Surrogate:
         if not self._steps or not 0 < len(rows) <= MEMORY:
             return
         before = history.tally.hits - sum(history.flags.row(row).astype(np.int16) for row in rows)
-        events = draw((1.0 + before) ** -3, min(2 * EVENTS, 1 + len(before) // 2), rng)
+        events = draw((1.0 + before) ** -3, min(EVENTS, 1 + len(before) // 2), rng)
         inputs, heads = self._features(tensor(history.points[rows])), self.heads(events)
         without, whole = self.logits(inputs, heads, 0.0), self.logits(inputs, heads, 1.0)
         self._blending.judge(without, whole, history.flags.block(rows, events))
@@ -195,6 +201,12 @@ class Surrogate:
         hints = tensor(self._names.hints(self._history.space)) * (HINT * (self._parts.hints and self._parts.linear))
         self._effects.take_hints(functional.pad(hints, (0, self._features.size - hints.shape[1])))
 
+    def _sample_rows(self, passed: NDArray[np.int64], steps: int, rng: np.random.Generator) -> NDArray[np.int64]:
+        if len(passed) <= ROWS:
+            return np.tile(passed, (steps, 1))
+        newest = int(self._regimen.newest * ROWS)
+        return np.hstack([rng.choice(passed[-NEWEST:], (steps, newest)), rng.choice(passed, (steps, ROWS - newest))])
+
     def _sampling_weights(self, passed: int) -> NDArray[np.float64]:
         """Rare events are trained on most, since the holes are most like them."""
         hits = self._history.tally.hits
@@ -204,7 +216,7 @@ class Surrogate:
     def _step(
         self,
         rows: NDArray[np.int64],
-        shared: Tensor,
+        inputs: Tensor,
         linear: Tensor,
         events: NDArray[np.int64],
         sums: TokenSums,
@@ -212,33 +224,32 @@ class Surrogate:
     ) -> None:
         """One step on the log-likelihood of some events' counts in some simulations, with a row per event.
 
-        `shared` is the template network's output for `rows`, and `linear` each token's log-linear term in them.
+        `inputs` are the template network's for `rows`, and `linear` holds each token's log-linear term in them.
         """
         counts = tensor(self._history.counts(rows, events).T.copy())
         index = torch.from_numpy(events)
         own = self._own.index_select(0, index)
         summed = sums.over_tokens(self._tokens.weights)
-        embedded = summed[:, _EMBEDDED].requires_grad_()
-        named = self._events(embedded, training=True)
-        with torch.no_grad():
-            head = named + own[:, : RANK + 2]
-            u, y, biases = head[:, :RANK], shared[:, :RANK], head[:, RANK:] + summed[:, _BIASES]
-            logits = sums.over_tokens(linear).addmm_(u, y.T).add_(shared[:, RANK] + BASE_LOGIT).add_(biases[:, :1])
-            counted = (events < COUNTED_EVENTS) & self._parts.counts
-            error, repeat_error = _errors(logits, biases[:, 1:], counts, counted)
-            by_head = torch.cat([error @ y, error.sum(1, keepdim=True), repeat_error], dim=1)
-            by_shared = torch.cat([error.T @ u, error.sum(0)[:, None]], dim=1)
-            self._own.index_copy_(0, index, _own_step(own, by_head * (passed / counts.shape[1])))
-        leaves = [embedded, *self._templates.layers, *self._events.layers]
-        by_embedded, *by_layer = torch.autograd.grad((shared * by_shared).sum() + (named * by_head).sum(), leaves)
-        self._update(by_layer, sums.over_events(torch.cat([by_embedded, by_head[:, RANK:]], dim=1)), passed)
+        shared, back_through_templates = self._templates.training(inputs)
+        shared *= self._parts.network
+        named, back_through_events = self._events.training(summed[:, _EMBEDDED])
+        head = named.add_(own[:, : RANK + 2])
+        u, y, biases = head[:, :RANK], shared[:, :RANK], head[:, RANK:] + summed[:, _BIASES]
+        logits = sums.over_tokens(linear).addmm_(u, y.T).add_(shared[:, RANK] + BASE_LOGIT).add_(biases[:, :1])
+        counted = (events < COUNTED_EVENTS) & (self._parts.counts and self._regimen.repeats)
+        error, repeat_error = _errors(logits, biases[:, 1:], counts, counted)
+        if self._regimen.covered < 1:
+            error *= tensor(np.where(self._history.holes[events], 1, self._regimen.covered))[:, None]
+        by_head = torch.cat([error @ y, error.sum(1, keepdim=True), repeat_error], dim=1)
+        self._own.index_copy_(0, index, _own_step(own, by_head * (passed / len(rows)), self._regimen.own_precision))
+        back_through_templates(torch.cat([error.T @ u, error.sum(0)[:, None]], dim=1))
+        self._update(sums.over_events(torch.cat([back_through_events(by_head), by_head[:, RANK:]], dim=1)), passed)
 
-    def _update(self, by_layer: list[Tensor], by_table: Tensor, passed: int) -> None:
+    def _update(self, by_table: Tensor, passed: int) -> None:
         self._steps += 1
-        cooling = min(1.5, (200 / passed) ** 0.5)
-        split = len(self._templates.layers)
-        self._templates.step(tuple(by_layer[:split]), RATE * cooling, self._steps)
-        self._events.step(tuple(by_layer[split:]), RATE * cooling, self._steps)
+        cooling = max(self._regimen.least_rate, min(1.5, (200 / passed) ** 0.5))
+        for network in (self._templates, self._events):
+            network.trained.step(network.gradient, RATE * cooling, self._steps)
         self._tokens.step(by_table, self._rates * cooling, self._steps)
         for trained in (self._templates.trained, self._events.trained, self._tokens):
             trained.mean.lerp_(trained.weights, 1 / (1 + AVERAGE * passed))
@@ -247,7 +258,8 @@ class Surrogate:
 def _relevance(slopes: Tensor, token_weights: NDArray[np.float64]) -> Tensor:
     """A scale for each of the network's inputs, by its log-linear effects: the network is slow to see dead knobs."""
     use = (tensor(token_weights) @ slopes.square()).sqrt()
-    return LEAST_RELEVANCE + 1.5 * use / (use + RELEVANT * use.square().mean().sqrt() + 1e-9)
+    use = (use + 1e-6) / (use.square().mean().sqrt() + 1e-6) + LEAST_USE
+    return 1.5 * use / (use + RELEVANT)
 
 
 def _errors(logits: Tensor, repeat_bias: Tensor, counts: Tensor, counted: NDArray[np.bool_]) -> tuple[Tensor, Tensor]:
@@ -263,15 +275,12 @@ def _errors(logits: Tensor, repeat_bias: Tensor, counts: Tensor, counted: NDArra
     return logits.sigmoid_().sub_(hit).add_(repeats), repeats.sum(1, keepdim=True)
 
 
-def _own_step(own: Tensor, gradient: Tensor) -> Tensor:
+def _own_step(own: Tensor, gradient: Tensor, own_precision: float) -> Tensor:
     """An RMSprop step on events' own parts, with a prior that holds the rarely hit ones close to their neighbours."""
-    values, squares = own.numpy()[:, : RANK + 2], own.numpy()[:, RANK + 2 :]
-    widths = [RANK, 1, 1]
-    precision = np.array([OWN_PRECISION, OWN_BIAS_PRECISION, OWN_BIAS_PRECISION], np.float32)
-    rates = np.array([OWN_RATE, OWN_BIAS_RATE, OWN_BIAS_RATE], np.float32)
-    pull = gradient.numpy() + values * precision.repeat(widths)
-    latest = np.square(pull[:, RANK - 1 :])
-    latest[:, 0] = np.einsum("ij,ij->i", pull[:, :RANK], pull[:, :RANK]) / RANK
-    squares[:] = np.where(squares > 0, 0.9 * squares + 0.1 * latest, latest)
-    values -= pull / (np.sqrt(squares) / rates + 2 * precision).repeat(widths, axis=1)
+    values, squares = own[:, : RANK + 2], own[:, RANK + 2 :]
+    precision = torch.tensor([own_precision, OWN_BIAS_PRECISION, OWN_BIAS_PRECISION])
+    pull = gradient.addcmul_(values, precision @ _OWN_PARTS)
+    latest = pull.square() @ _OWN_MEANS
+    squares.copy_(torch.where(squares > 0, squares.lerp(latest, 0.1), latest))
+    values.addcdiv_(pull, (squares.sqrt() / _OWN_RATES + 2 * precision) @ _OWN_PARTS, value=-1)
     return own

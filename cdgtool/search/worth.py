@@ -19,15 +19,16 @@ from cdgtool.search.features import tensor
 from cdgtool.search.history import History
 from cdgtool.search.objective import BYSTANDER
 from cdgtool.search.parts import Parts
+from cdgtool.search.regimen import regimen_for
 from cdgtool.search.sampling import draw
 
 Chances = NDArray[np.float32]  # a row per template and a column per event
 
 MOST_HOLES, MOST_RARE = 768, 128
-RARE_SHARE = 0.1  # of the worth
-HORIZON = 0.3  # of the campaign so far
+RARE_SHARE = 0.05  # of the worth
+HORIZON = 1.0  # of the campaign so far
 SHORTEST_HORIZON = 20
-REPEATED = 0.05  # of the horizon: for so long this batch is taken to be repeated, and the recent mix for the rest
+REPEATED = 0.015  # of the horizon: for so long this batch is taken to be repeated, and the recent mix for the rest
 DOUBT = 0.3  # a hole's weight is exp(-DOUBT * the hits predicted for it so far)
 FAMILY_DOUBT = 2.0  # times its family's record, to this power
 BENEFIT = 2.0  # hits that a token's holes are credited with
@@ -69,7 +70,8 @@ class Worth:
 def events_that_matter(history: History, parts: Parts, rng: np.random.Generator) -> NDArray[np.int64]:
     """The holes, or a sample of them, then the rarely hit events, which lie next to holes."""
     holes = draw(history.holes.astype(np.float64), MOST_HOLES, rng)
-    rare = draw(_rarity(history) ** 2, MOST_RARE if parts.rare or not len(holes) else 0, rng)
+    wanted = (parts.rare and regimen_for(history.goal).rare) or not len(holes)
+    rare = draw(_rarity(history) ** 2, MOST_RARE if wanted else 0, rng)
     return np.concatenate([holes, rare])
 
 

@@ -210,7 +210,7 @@ def test_a_store_of_each_format_is_read_reported_and_resumed(cdgtool, tmp_path, 
     assert (old.status, len(old.simulations), old.unfinished) == ("interrupted", 68, 4)
     assert [one.seed for one in old.simulations if one.imported] == [7, 8]
     assert (old.simulations[2].template["depth"], old.simulations[2].error) == (17, "it is failed")
-    assert old.tally.counts[old.names.index("old")] == 14
+    assert old.tally.hits[old.names.index("old")] == 2
     assert old.claims and all(old.covered_at[event] == claim.number for event, claim in old.claims.items())
     assert "toy" in cdgtool("campaign", "report", folder).stdout
     new = run(folder, SETTINGS, strategy=Touchy)
