@@ -127,7 +127,7 @@ def _by_shape(
     holes: list[str], kept: list[str], seeds: set[int], splitter: re.Pattern[str], fewest: int
 ) -> Iterator[_Candidate]:
     shapes: dict[tuple[str, ...], list[int]] = defaultdict(list)
-    split = list(map(tuple, map(splitter.split, holes + kept)))
+    split = _split(holes + kept, splitter)
     for index, parts in enumerate(split):
         shapes[parts[::2]].append(index)
     for members in shapes.values():
@@ -138,6 +138,17 @@ def _by_shape(
             for pattern, description, matched in table.patterns(rows):
                 if len(matched) >= fewest:
                     yield _Candidate(pattern, description, frozenset(members[row] for row in matched))
+
+
+def _split(names: list[str], splitter: re.Pattern[str]) -> list[tuple[str, ...]]:
+    """Each name's separators and values in turn. Names share their stems and their endings, which are split once."""
+    pieces = cache(lambda text: tuple(splitter.split(text)))
+    split = []
+    for name in names:
+        cut = max(name.rfind("."), 0)
+        stem, ending = pieces(name[:cut]), pieces(name[cut:])
+        split.append((*stem[:-1], stem[-1] + ending[0], *ending[1:]))
+    return split
 
 
 class _Table:

@@ -16,6 +16,7 @@ from cdgtool.report.escape import csv_cell, terminal_text
 from coverage_models.coverage import Coverage
 
 _GROUPS_SHOWN = 12
+_SAMPLE = 997  # names
 
 
 def write_json(coverage: Coverage, out: TextIO) -> None:
@@ -69,8 +70,7 @@ def _group_table(names: Sequence[str], is_hole: list[bool]) -> list[str]:
     if not names:
         return []
     start = _shared_prefix(names)
-    groups = [name[: name.find(".", start) + 1] for name in names]
-    sizes, holes = Counter(groups), Counter(compress(groups, is_hole))
+    sizes, holes = _group_sizes(names, start), _group_sizes(list(compress(names, is_hole)), start)
     if len(sizes) < 2:
         return []
     shown = sorted(sizes, key=lambda group: (-holes[group], group))[:_GROUPS_SHOWN]
@@ -82,6 +82,20 @@ def _group_table(names: Sequence[str], is_hole: list[bool]) -> list[str]:
     if len(sizes) > len(shown):
         lines.append(f"  ... and {counted(len(sizes) - len(shown), 'more group')}")
     return lines
+
+
+def _group_sizes(names: Sequence[str], start: int) -> Counter[str]:
+    def groups(some: Sequence[str]) -> list[str]:
+        return [name[: name.find(".", start) + 1] for name in some]
+
+    # A few large groups are far quicker to count in one text than name by name.
+    likely = set(groups(names[:: 1 + len(names) // _SAMPLE]))
+    if len(likely) <= _GROUPS_SHOWN and "" not in likely:
+        text = "\n".join(["", *names])
+        sizes = Counter({group: text.count(f"\n{group}") for group in likely})
+        if sizes.total() == len(names) == text.count("\n"):
+            return sizes
+    return Counter(groups(names))
 
 
 def _shared_prefix(names: Sequence[str]) -> int:

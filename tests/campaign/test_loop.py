@@ -97,6 +97,11 @@ def test_a_named_target_is_a_hole_until_it_is_hit_as_often_as_its_file_asks(tmp_
     assert not record.notices
 
 
+def test_a_title_among_the_targets_is_named_as_one(tmp_path):
+    (notice,) = run(tmp_path, toy_settings(target=["Holes of week 12", "a"], budget=10), lambda job: {"a": 1}).notices
+    assert "looks like a title" in notice and notice.endswith('"Holes of week 12"')
+
+
 def test_a_misspelt_target_leaves_no_trace_once_mended(tmp_path):
     def behave(job):
         return {"a": 1, "b": 2} if job.number > 15 else {"a": 1}

@@ -27,6 +27,16 @@ def test_the_terminal_shows_totals_groups_and_holes(cdgtool, save):
     assert lines[-1].startswith("  ... and 1 more")
 
 
+@pytest.mark.parametrize("odd", [{}, {"rare.x": 0}, {"a.x\nb.y": 1, "flat": 1}])
+def test_groups_are_counted_in_full_however_many_names(cdgtool, save, odd):
+    counts = {"a.first": 1, **odd, **{f"{'ab'[n % 7 > 0]}.{n}": n % 2 for n in range(2800)}}
+    rows = [line.split() for line in cdgtool("coverage", "show", save(json.dumps(counts))).stdout.splitlines()]
+    sizes = {row[3]: row[:2] for row in rows if len(row) == 4 and row[3].endswith("*")}
+    assert sizes.pop("b.*") == ["1,200", "2,400"]
+    assert sizes.pop("a.*") == (["202", "402"] if "flat" in odd else ["201", "401"])
+    assert sizes == ({"rare.*": ["0", "1"]} if "rare.x" in odd else {})
+
+
 def test_names_stay_text_and_csv_can_be_read_again(cdgtool, save, counts):
     events = {"=1+1": 0, '[red]<b>"x",$(date)': 0, "a\x1b[2Jé": 0, "-1": 5}
     path = save(json.dumps(events), "names.json")

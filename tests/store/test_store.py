@@ -216,3 +216,11 @@ def test_a_store_of_each_format_is_read_reported_and_resumed(cdgtool, tmp_path, 
     new = run(folder, SETTINGS, strategy=Touchy)
     assert len(new.simulations) == 102 and all(one in new.simulations for one in old.simulations)
     assert old.claims.items() <= new.claims.items()
+
+
+@pytest.mark.parametrize("packed", ['[e,"a"]', '[01,"a"]', '[1.,"a"]', '[1,"\\x"]', '[1,"\n"]', "[1,2]", "[1]"])
+def test_a_template_that_would_not_unpack_is_refused_at_once(packed):
+    codec = TemplateCodec([Range("rate", -1, 1, 0, integer=False), Choice("mode", ("a",), "a")])
+    assert codec.checked('[-1e-07,"a"]').template == {"rate": -1e-7, "mode": "a"}
+    with pytest.raises(ValueError, match="does not fit"):
+        codec.checked(packed)

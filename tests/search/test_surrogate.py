@@ -1,0 +1,79 @@
+"""The surrogate's parts, on data whose true effects are known."""
+
+import numpy as np
+import pytest
+import torch
+
+from cdgtool.search.effects import Effects
+from cdgtool.search.features import Features, tensor
+from cdgtool.search.moves import Moves
+from cdgtool.search.names import NameTable
+from cdgtool.search.network import Residual, _forward
+from cdgtool.templates.knobs import Choice, Flag, Range, Weights
+from cdgtool.templates.space import Space
+from tests.search.support import Run
+
+KNOBS = tuple(Weights.equal(f"k{index}", ("p", "q", "r", "s")) for index in range(8))
+
+
+def fitted_slopes(simulate, simulations):
+    history = Run(simulate, "dirichlet", KNOBS).go(simulations).history
+    names, features = NameTable(100), Features(history.space, overlaps=False)
+    names.extend(history.names)
+    effects = Effects(history, names, features.size, counts=True)
+    effects.take_hints(torch.zeros(names.matrix.shape[1], features.size))
+    for _ in range(12):
+        effects.sweep(np.arange(simulations), features(tensor(history.points))[0], np.random.default_rng(0))
+    return dict(zip(history.names, names.matrix @ effects.slopes.numpy(), strict=True))
+
+
+def test_an_event_that_was_never_hit_gets_the_effects_of_its_tokens():
+    def simulate(template, rng):
+        rates = {
+            f"x.a={a}.b={b}": 2e-6 * template["k0"][one] * template["k5"][two] * ((a, b) != (1, 2))
+            for a, one in enumerate("pqrs")
+            for b, two in enumerate("pqrs")
+        }
+        return {name: rng.poisson(rate) for name, rate in rates.items()}
+
+    slopes = fitted_slopes(simulate, 500)["x.a=1.b=2"]
+    assert np.flatnonzero(np.abs(slopes) > 0.25).tolist() == [1, 22] and slopes[[1, 22]].min() > 0.4
+
+
+def test_bursts_that_no_knob_explains_make_no_effects():
+    def simulate(_, rng):
+        burst = rng.random() < 0.05
+        return {f"x.a={a}.b={b}": rng.poisson(3 * burst) for a in range(6) for b in range(6)}
+
+    assert max(np.abs(slopes).max() for slopes in fitted_slopes(simulate, 400).values()) < 0.25
+
+
+@pytest.mark.parametrize("inputs", [None, 7])
+def test_the_way_back_through_a_network_agrees_with_autograd(inputs):
+    rng = np.random.default_rng(0)
+    network = Residual(inputs, 5, 6, 3, rng)
+    network.trained.weights += tensor(rng.normal(0, 0.3, len(network.gradient)))
+    x, by_output = tensor(rng.normal(size=(9, inputs or 5))), tensor(rng.normal(size=(9, 3)))
+    by_y = network.training(x)[1](by_output)
+    weights = network.trained.weights.clone().requires_grad_()
+    y, *_, output = _forward(x.requires_grad_(), network._split(weights))
+    for ours, theirs in zip(
+        (network.gradient, by_y), torch.autograd.grad((output * by_output).sum(), [weights, y]), strict=True
+    ):
+        assert torch.allclose(ours, theirs, atol=1e-5)
+
+
+def test_descent_moves_every_kind_of_knob_that_matters_and_no_other():
+    space = Space((*KNOBS[:2], Range("n", 0, 1, 0, integer=False), Choice("c", ("u", "v"), "u"), Flag("f", 0)))
+    weights = {"p": 0, "q": 500, "r": 300, "s": 200}
+    start = space.to_vectors(space.encode([{**space.default, "k0": weights, "k1": weights}]))
+
+    def descend(radius):
+        def log_chance(points):
+            return (points[:, :1] + 0.01).log() + points[:, [8, 10, 11]].sum(dim=1, keepdim=True)
+
+        return Moves(space).descend(start, log_chance, lambda new, old: (new - old)[:, 0], radius, 5)
+
+    (moved,) = space.templates(descend(np.inf))
+    assert moved["k0"]["p"] > 900 and (moved["k1"], moved["n"], moved["c"], moved["f"]) == (weights, 1, "v", 1)
+    assert 0 < np.abs(descend(0.5) - start).max() <= 0.5 + 1e-9
