@@ -52,6 +52,9 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A large campaign is millions of small objects with no cycles, which the collector would walk again and again.
     gc.set_threshold(200_000)
+    # Typer builds every command before it runs one.
+    asked = [group for group in app.registered_groups if [group.name] == sys.argv[1:2]]
+    app.registered_groups = asked or app.registered_groups
     try:
         app(prog_name="cdgtool")
     except tuple(EXIT_CODES) as error:

@@ -6,7 +6,8 @@ import csv
 import json
 from collections import Counter
 from collections.abc import Sequence
-from itertools import compress, repeat
+from itertools import compress
+from os.path import commonprefix
 from typing import TextIO
 
 import numpy as np
@@ -70,9 +71,10 @@ def _group_table(names: Sequence[str], is_hole: list[bool]) -> list[str]:
     if not names:
         return []
     start = _shared_prefix(names)
-    sizes, holes = _group_sizes(names, start), _group_sizes(list(compress(names, is_hole)), start)
+    sizes = _group_sizes(names, start)
     if len(sizes) < 2:
         return []
+    holes = _group_sizes(list(compress(names, is_hole)), start)
     shown = sorted(sizes, key=lambda group: (-holes[group], group))[:_GROUPS_SHOWN]
     lines = ["", f"{'Covered':>9} {'Events':>9} {'':>6}  Group"]
     for group in shown:
@@ -100,9 +102,4 @@ def _group_sizes(names: Sequence[str], start: int) -> Counter[str]:
 
 def _shared_prefix(names: Sequence[str]) -> int:
     """The length of the whole parts with which every name starts."""
-    start = 0
-    while end := names[0].find(".", start) + 1:
-        if not all(map(str.startswith, names, repeat(names[0][:end]))):
-            break
-        start = end
-    return start
+    return commonprefix([min(names), max(names)]).rfind(".") + 1  # noqa: RUF071 - these are no paths

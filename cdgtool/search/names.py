@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import re
 from array import array
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import chain, count
 from string import digits
 
 import numpy as np
@@ -24,19 +27,24 @@ _FIELD = re.compile(r"[\w=\-]+")
 
 
 def tokens(name: str) -> Iterator[str]:
-    yield ""  # what all events share
-    for place, field in enumerate(_FIELD.findall(name[:LONGEST_NAME])):
-        words = [field]
-        if "=" not in field:
-            # A bare value means one thing as the first of a cross and another as the second.
-            yield field
-            words = [f"{place} {field}"]
-            if "_" in field:
-                words += [f"{place} {index} {part}" for index, part in enumerate(field.split("_"))]
-        for word in words:
-            yield word
-            if word[-1] in digits:
-                yield f"{word.rstrip(digits)}#"  # all the rungs of a ladder, or bits of a bus
+    """The empty token, which all events share, and then those of each field."""
+    return chain([""], *map(_field_tokens, count(), _FIELD.findall(name[:LONGEST_NAME])))
+
+
+@lru_cache(maxsize=1 << 16)
+def _field_tokens(place: int, field: str) -> tuple[str, ...]:
+    found, words = [], [field]
+    if "=" not in field:
+        # A bare value means one thing as the first of a cross and another as the second.
+        found.append(field)
+        words = [f"{place} {field}"]
+        if "_" in field:
+            words += [f"{place} {index} {part}" for index, part in enumerate(field.split("_"))]
+    for word in words:
+        found.append(word)
+        if word[-1] in digits:
+            found.append(f"{word.rstrip(digits)}#")  # all the rungs of a ladder, or bits of a bus
+    return tuple(found)
 
 
 class NameTable:
@@ -46,19 +54,17 @@ class NameTable:
         self.matrix = sparse.csr_array((0, 1), dtype=np.float32)
         self._dense: Tensor | None = None
         self._most = most
-        self._ids: dict[str, int] = {}
-        self._shared: dict[str, int] = {}  # a token of one event relates it to nothing, and gets no column
-        self._events, self._tokens = array("q"), array("q")
+        self._ids: dict[str, int] = defaultdict(count().__next__)
+        self._shared: list[str] = []  # a token of one event relates it to nothing, and gets no column
+        self._sizes, self._tokens = array("q"), array("q")
 
     def extend(self, names: Sequence[str]) -> None:
         """Take in the names that are new since the last call. Tokens keep their columns."""
-        for event in range(self.matrix.shape[0], len(names)):
-            for text in dict.fromkeys(tokens(names[event])):
-                if text in self._ids:
-                    self._shared[text] = self._ids[text]
-                self._events.append(event)
-                self._tokens.append(self._ids.setdefault(text, len(self._ids)))
-        self._tabulate(len(names))
+        for name in names[self.matrix.shape[0] :]:
+            own = dict.fromkeys(tokens(name))
+            self._sizes.append(len(own))
+            self._tokens.extend(map(self._ids.__getitem__, own))
+        self._tabulate()
         self._dense = None
 
     def sums(self, events: NDArray[np.int64]) -> TokenSums:
@@ -85,16 +91,19 @@ class NameTable:
             hints[row, [column for _, column in found]] = 1 / max(len(found), 1)
         return hints
 
-    def _tabulate(self, count: int) -> None:
-        event, token = np.array(self._events), np.array(self._tokens)
-        shared = np.array(list(self._shared.values()), np.int64)
+    def _tabulate(self) -> None:
+        event, token = np.arange(len(self._sizes)).repeat(self._sizes), np.array(self._tokens)
+        # Numbers are given out in order, so a token has been seen before unless it is the highest yet.
+        again = token[1:][token[1:] <= np.maximum.accumulate(token)[:-1]]
+        shared = np.array(list(dict.fromkeys(again.tolist())), np.int64)
+        self._shared = list(map(list(self._ids).__getitem__, shared.tolist()))
         # Tokens that always come together say the same thing, and the first of them stands for all.
         mark = np.bincount(token, np.sin(event + 1.0))[shared]
         first = np.unique(mark, return_index=True)[1]
         column = np.full(len(self._ids), -1)
         column[shared[first]] = first % self._most
         kept = column[token] >= 0
-        shape = (count, max(1, min(len(shared), self._most)))
+        shape = (len(self._sizes), max(1, min(len(shared), self._most)))
         self.matrix = sparse.csr_array((np.ones(kept.sum(), np.float32), (event[kept], column[token[kept]])), shape)
 
 

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import count
 from typing import NamedTuple
 from urllib.parse import unquote
@@ -56,8 +59,7 @@ def _read_points(path: FilePath) -> tuple[_Points, NDArray[np.int64]]:
     names: list[str] = []  # by line; "" where the line is no goal
     counts = [np.zeros(0, np.int64)]
     goals = [np.zeros(0, np.int64)]  # at_least by line; 0 where the line is no goal
-    for block in counted_blocks(path, strict=False):
-        own, others = usual_names(block)
+    for block, (own, others) in _named_blocks(path):
         at_least = np.ones(len(own), np.int64)
         for index in others.tolist():
             line = len(names) + index + 1
@@ -74,6 +76,19 @@ def _read_points(path: FilePath) -> tuple[_Points, NDArray[np.int64]]:
         _tell_apart(names, lines[np.bincount(layout.events)[layout.events] > 1], path)
         layout = Layout.of(tuple(filter(None, names)), at_least[lines], path)
     return _Points(layout, lines), np.concatenate(counts)
+
+
+def _named_blocks(path: FilePath) -> Iterator[tuple[Block, tuple[list[str], NDArray[np.intp]]]]:
+    """Array operations release the interpreter, so blocks are named two at a time while the next is read."""
+    with ThreadPoolExecutor(2) as pool:
+        ahead: deque[tuple[Block, Future[tuple[list[str], NDArray[np.intp]]]]] = deque()
+        for block in counted_blocks(path, strict=False):
+            ahead.append((block, pool.submit(usual_names, block)))
+            if len(ahead) > 2:
+                done, named = ahead.popleft()
+                yield done, named.result()
+        for done, named in ahead:
+            yield done, named.result()
 
 
 def _point(block: Block, index: int, path: FilePath, line: int) -> tuple[Keys, int]:

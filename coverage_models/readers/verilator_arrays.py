@@ -19,6 +19,7 @@ OWN_LIBRARY = "verilated_std.sv"
 
 _NAMING_KEYS = ("f", "l", "n", "page", "o", "h", "bin", "Cb")
 _KEYS = (*_NAMING_KEYS, "t", "S", "P", "cross")
+_LONGEST = 500  # bytes in a part of a usual name
 _KINDS = ("line", "branch", "expr", "toggle", "user", "covergroup")
 
 Places = NDArray[np.intp]
@@ -38,17 +39,24 @@ class _Slices(NamedTuple):
     def only(self, lines: Flags) -> _Slices:
         return _Slices(self.start, self.size * lines)
 
-    def places(self) -> Places:
-        """The place of every byte, slice after slice."""
-        ends = np.cumsum(self.size)
-        places = np.repeat(self.end - ends, self.size)
-        places += np.arange(len(places))
-        return places
+    def table(self, source: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        """A row for each slice, as wide as the longest. Whole rows are far quicker to gather than single bytes."""
+        width = self._width
+        windows = np.ndarray(len(source) - width, f"V{width}", source, strides=(1,))
+        return windows[self.start].view(np.uint8).reshape(-1, width)
+
+    def filled(self) -> Flags:
+        """Which bytes of the table are in the slices."""
+        return np.tri(self._width + 1, self._width, -1, np.bool_).take(self.size, axis=0)
+
+    @property
+    def _width(self) -> int:
+        return int(self.size.max(initial=1))
 
 
 class _Text:
     def __init__(self, data: bytes) -> None:
-        self.data = data + bytes(32)
+        self.data = data + bytes(_LONGEST + 32)
         self.bytes = np.frombuffer(self.data, np.uint8)
 
     def has(self, places: Places, text: str, among: Flags) -> Flags:
@@ -61,16 +69,15 @@ class _Text:
 
     def ends_in(self, whole: _Slices, part: _Slices) -> Flags:
         """Whether `whole` ends in a dot and then `part`."""
-        fits = (part.size > 0) & (whole.size > part.size)
+        fits = (part.size > 0) & (whole.size > part.size) & (part.size <= _LONGEST)
         tail = _Slices(whole.end - part.size * fits, part.size * fits)
-        differ = np.flatnonzero(self.bytes.take(tail.places()) != self.bytes.take(part.only(fits).places()))
-        fits[np.searchsorted(np.cumsum(tail.size), differ, "right")] = False
-        return fits & (self.bytes.take(tail.start - 1) == ord("."))
+        differ = (tail.table(self.bytes) != part.only(fits).table(self.bytes)) & tail.filled()
+        return fits & ~differ.any(axis=1) & (self.bytes.take(tail.start - 1) == ord("."))
 
 
 # A key is looked up by its first two bytes. The last slot is for every other key.
 _SLOTS = np.full(1 << 16, len(_KEYS), np.uint8)
-_SLOTS[[int.from_bytes(f"{key}\x02"[:2].encode(), "big") for key in _KEYS]] = range(len(_KEYS))
+_SLOTS[[int.from_bytes(f"{key}\x02"[:2].encode(), "little") for key in _KEYS]] = range(len(_KEYS))
 
 
 def usual_names(block: Block) -> tuple[list[str], Places]:
@@ -88,8 +95,9 @@ def usual_names(block: Block) -> tuple[list[str], Places]:
     crossed = groups & (values["Cb"].size > 0)
     comment = _choose(groups & (values["bin"].size > 0), values["bin"], comment)
     if (groups | labelled).any():
+        usual &= comment.size <= _LONGEST
         scope = _trim_scope(text, scope, comment.only(groups | labelled), groups)
-    file = _file_names(text, values["f"].only(placed))
+    file = _file_names(text, values["f"].only(placed & (values["f"].size <= _LONGEST)))
     usual &= ~placed | (file.size > 0)
     source = text.bytes
     if crossed.any():
@@ -97,6 +105,7 @@ def usual_names(block: Block) -> tuple[list[str], Places]:
         source = np.frombuffer(text.data + text.data.replace(b",", b"."), np.uint8)
         comment = _choose(crossed, _Slices(values["Cb"].start + len(text.data), values["Cb"].size), comment)
     parts = [kind, scope, file, values["l"].only(placed), values["n"].only(placed), comment]
+    usual &= np.max([part.size for part in parts], axis=0) <= _LONGEST
     return _join(source, [part.only(usual) for part in parts], b"\n..::."), np.flatnonzero(~usual)
 
 
@@ -112,7 +121,7 @@ def _fields(text: _Text, block: Block) -> tuple[dict[str, _Slices], Flags]:
     line = np.repeat(np.arange(lines), fields)
     ends = np.roll(marks, -1)
     ends[after[fields > 0] - 1] = closes[fields > 0]
-    slots = _SLOTS.take(text.bytes[1:].take(marks).astype(np.uint16) << 8 | text.bytes[2:].take(marks))
+    slots = _SLOTS.take(np.ndarray(len(text.data) - 2, "<u2", text.data, 1, (1,))[marks])
     field_of = np.full((len(_KEYS) + 1, lines), -1)
     field_of.reshape(-1)[slots.astype(np.intp) * lines + line] = np.arange(len(marks))
     present = field_of >= 0
@@ -120,7 +129,7 @@ def _fields(text: _Text, block: Block) -> tuple[dict[str, _Slices], Flags]:
     marks, ends = np.append(marks, 0), np.append(ends, 0)
     values = {}
     for key, own, has_key in zip(_KEYS, field_of, present, strict=False):
-        if len(key) > 1:
+        if len(key) > 1 and has_key.any():
             usual &= text.has(marks.take(own) + 1, f"{key}\x02", has_key) == has_key
         if key in _NAMING_KEYS:
             start = marks.take(own) + len(key) + 2
@@ -143,19 +152,15 @@ def _trim_scope(text: _Text, scope: _Slices, label: _Slices, groups: Flags) -> _
 
 
 def _file_names(text: _Text, paths: _Slices) -> _Slices:
-    places = paths.places()
-    slashes = np.append(-1, places[text.bytes.take(places) == ord("/")])
-    start = np.maximum(paths.start, slashes.take(np.searchsorted(slashes, paths.end) - 1) + 1)
-    return _Slices(start, np.maximum(paths.end - start, 0))
+    slashes = (paths.table(text.bytes) == ord("/")) & paths.filled()
+    folders = (slashes.shape[1] - slashes[:, ::-1].argmax(axis=1)) * slashes.any(axis=1)
+    return _Slices(paths.start + folders, paths.size - folders)
 
 
 def _join(source: NDArray[np.uint8], parts: list[_Slices], separators: bytes) -> list[str]:
     """Gather each part with the byte before it, and overwrite that byte with the part's separator."""
-    sizes = np.stack([part.size for part in parts], axis=1)
-    present = sizes > 0
-    present[:, 0] = True
-    kept = np.flatnonzero(present)
-    pieces = _Slices(np.stack([part.start for part in parts], axis=1).take(kept) - 1, sizes.take(kept) + 1)
-    joined = source.take(pieces.places())
-    joined[np.cumsum(pieces.size) - pieces.size] = np.frombuffer(separators * len(sizes), np.uint8).take(kept)
-    return joined[1:].tobytes().decode().split("\n")
+    pieces = [_Slices(part.start - 1, part.size + ((part.size > 0) | (part is parts[0]))) for part in parts]
+    tables = [piece.table(source) for piece in pieces]
+    for table, separator in zip(tables, separators, strict=True):
+        table[:, 0] = separator
+    return np.hstack(tables)[np.hstack([piece.filled() for piece in pieces])][1:].tobytes().decode().split("\n")

@@ -81,6 +81,18 @@ def test_repeated_reads_follow_counts_and_keys(counts, monkeypatch, block):
         assert counts(content) == {f"toggle.t.{name}": count for name, count in expected.items()}
 
 
+@pytest.mark.parametrize("size", [499, 500, 501, 1200])
+def test_long_parts_are_named_in_full(counts, size):
+    long = "x" * size
+    points = [
+        {"page": "v_line/m", "f": f"/{long}/a.sv", "l": "3", "o": "block", "h": "TOP"},
+        {"page": "v_toggle/m", "o": "d", "h": long},
+        {"page": "v_user/m", "o": long, "h": f"TOP.{long}"},
+    ]
+    lines = ("C '" + "".join(f"\x01{key}\x02{value}" for key, value in keys.items()) + "' 1\n" for keys in points)
+    assert list(counts("".join(lines))) == ["line.TOP.a.sv:3.block", f"toggle.{long}.d", f"user.TOP.{long}"]
+
+
 def test_array_naming_agrees_with_naming_one_point(save):
     rng = random.Random(4)
     options = {
