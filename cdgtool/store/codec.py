@@ -38,13 +38,11 @@ def unpack_hits(blob: bytes | None) -> Hits:
         return Hits.none()
     data = _inflate(blob)
     size, counted, width = HEADER.unpack_from(data)
-    bits, levels = (
-        np.frombuffer(data, np.uint8, size, HEADER.size),
-        np.frombuffer(data, np.uint8, counted, HEADER.size + size),
-    )
-    remainders = (
-        np.frombuffer(data, f"<u{width}", counted, HEADER.size + size + counted).astype(np.int64) if width else 0
-    )
+    bits = np.frombuffer(data, np.uint8, size, HEADER.size)
+    levels = np.frombuffer(data, np.uint8, counted, HEADER.size + size)
+    if not width:
+        return PackedHits(bits, lambda: LEVELS.take(levels))
+    remainders = np.frombuffer(data, f"<u{width}", counted, HEADER.size + size + counted).astype(np.int64)
     return PackedHits(bits, lambda: LEVELS.take(levels) + remainders)
 
 
