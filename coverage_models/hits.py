@@ -13,16 +13,12 @@ COUNTED_EVENTS = 16_384
 
 # Neighbouring levels differ by about a half, which is finer than the noise between two seeds.
 LEVELS = np.array([0, 1, *(base << shift for shift in range(30) for base in (2, 3))], dtype=np.int64)
-_SMALL_LEVELS = (np.searchsorted(LEVELS, np.arange(4096), side="right") - 1).astype(np.uint8)
 _BYTE = 255  # flags that add up within one
 
 
 def level_of(counts: NDArray[np.int64]) -> NDArray[np.uint8]:
     """The index of the highest of `LEVELS` that each count reaches."""
-    levels = _SMALL_LEVELS.take(counts, mode="clip")
-    large = np.flatnonzero(counts >= len(_SMALL_LEVELS))
-    levels[large] = np.searchsorted(LEVELS, counts[large], side="right") - 1
-    return levels
+    return (np.searchsorted(LEVELS, counts, side="right") - 1).astype(np.uint8)
 
 
 class Hits:

@@ -95,13 +95,13 @@ def unmatched_notices(selection: Selection, settings: Settings, events: EventTab
     names = events.listed_names()
     unmatched = selection.unmatched(names) if names else []
     targets, literal = set(settings.coverage.target), set(selection.literal_targets)
-    worded = any(" " in name for name in names) if unmatched else False
-    titles = [one for one in unmatched if one in literal and " " in one and not worded]
+    missing = [one for one in unmatched if one in literal]
+    titles = {one for one in missing if " " in one} if missing and not any(" " in name for name in names) else set()
     kinds = {
-        "a target looks like a title, and counts as a hole until its line starts with #": titles,
-        "a target matches no event so far, and counts as a hole": [
-            one for one in unmatched if one in literal and (worded or " " not in one)
+        "a target looks like a title, and counts as a hole until its line starts with #": [
+            one for one in missing if one in titles
         ],
+        "a target matches no event so far, and counts as a hole": [one for one in missing if one not in titles],
         "a target pattern matches no event so far": [one for one in unmatched if one in targets and one not in literal],
         "an exclude pattern matches no event so far": [one for one in unmatched if one not in targets],
     }

@@ -38,8 +38,7 @@ class Space:
 
     def encode(self, templates: Sequence[Template]) -> Floats:
         """Templates to points."""
-        options = [knob.options if isinstance(knob, Weights) else None for knob in self.knobs]
-        fields = [(knob.name, names) for knob, names in zip(self.knobs, options, strict=True)]
+        fields = [(knob.name, knob.options if isinstance(knob, Weights) else None) for knob in self.knobs]
         rows = cast(Sequence[dict[str, Any]], templates)
         return self.encode_values(
             [[[*map(row[name].get, names)] if names else row[name] for name, names in fields] for row in rows]

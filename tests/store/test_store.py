@@ -211,6 +211,10 @@ def test_a_store_of_each_format_is_read_reported_and_resumed(cdgtool, tmp_path, 
     assert [one.seed for one in old.simulations if one.imported] == [7, 8]
     assert (old.simulations[2].template["depth"], old.simulations[2].error) == (17, "it is failed")
     assert old.tally.hits[old.names.index("old")] == 2
+    stored = sqlite3.connect(folder / schema.STORE_NAME)
+    hits = [unpack_hits(blob) for (blob,) in stored.execute("SELECT hits FROM results WHERE listing IS NULL")]
+    stored.close()
+    assert sum(one.counts[one.events == old.names.index("old")].sum() for one in hits) == 14
     assert old.claims and all(old.covered_at[event] == claim.number for event, claim in old.claims.items())
     assert "toy" in cdgtool("campaign", "report", folder).stdout
     new = run(folder, SETTINGS, strategy=Touchy)
