@@ -18,7 +18,7 @@ from cdgtool.search.names import NameTable
 from cdgtool.search.sampling import draw
 from coverage_models.hits import COUNTED_EVENTS
 
-SIGNIFICANCE = 2.6  # standard errors that an effect needs to enter
+SIGNIFICANCE = 2.2  # standard errors that an effect needs to enter
 RELAXATION = 25.0  # standard errors at which the penalty on an effect has halved
 ITERATIONS = 3  # in a sweep; each lets in one new input for each token
 DAMPING = 0.7

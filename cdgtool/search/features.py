@@ -13,7 +13,10 @@ from cdgtool.templates.knobs import Weights
 from cdgtool.templates.space import Space
 
 MOST_OVERLAPS = 64
-LOG_FLOOR = 0.08  # of an even share
+LOG_FLOOR = 0.04  # of an even share
+BACKGROUND = 2.0  # what the log above an even share counts for, beside the log above the floor
+OVERLAP_FLOOR = 0.03
+ROOT = 0.35
 
 
 def tensor(values: ArrayLike) -> Tensor:
@@ -24,8 +27,9 @@ def tensor(values: ArrayLike) -> Tensor:
 class Features:
     """Two views of a point, each input of about unit spread under random templates.
 
-    The chance of a run of draws is a product of shares, so the linear term gets their logs. The network gets their
-    square roots, which stay tame near 0.
+    The chance of a run of draws is a product of shares, so the linear term gets their logs. Many events also come
+    about without their option, and gain most from a large share, so the log is taken above two floors. The network
+    gets a root, which stays tame near 0.
     """
 
     def __init__(self, space: Space, *, overlaps: bool = True) -> None:
@@ -43,7 +47,7 @@ class Features:
         self._is_share = torch.zeros(space.size, dtype=torch.bool)
         for knob, columns in weights:
             options[columns], self._is_share[columns] = len(knob.options), True
-        self._floor = LOG_FLOOR / options[: space.size]
+        self._even = 1 / options[: space.size]
         sample = self._raw(tensor(space.sample(np.random.default_rng(0), 512, 0.7)))
         self._mean = sample.mean(dim=1, keepdim=True)
         self._scale = 1 / sample.std(dim=1, keepdim=True).clamp(min=0.1)
@@ -55,6 +59,7 @@ class Features:
 
     def _raw(self, points: Tensor) -> Tensor:
         products = points.index_select(1, self._left) * points.index_select(1, self._right)
-        overlaps = torch.full((len(points), self._pairs), 1e-3).index_add(1, self._pair, products).sqrt()
-        views = torch.where(self._is_share, torch.stack([(points + self._floor).log(), (points + 1e-3).sqrt()]), points)
-        return torch.cat([views, overlaps.expand(2, -1, -1)], dim=2)
+        overlaps = torch.full((len(points), self._pairs), 1e-3).index_add(1, self._pair, products)
+        logs = (points + LOG_FLOOR * self._even).log() + BACKGROUND * (points + self._even).log()
+        views = torch.where(self._is_share, torch.stack([logs, (points + 1e-3) ** ROOT]), points)
+        return torch.cat([views, torch.stack([(overlaps + OVERLAP_FLOOR).log(), overlaps.sqrt()])], dim=2)

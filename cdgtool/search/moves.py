@@ -12,12 +12,12 @@ from cdgtool.search.features import tensor
 from cdgtool.templates.knobs import Choice, Flag, Weights
 from cdgtool.templates.space import CHOSEN, LOG_SPAN, RANGE_SPAN, Floats, Space
 
-CONCENTRATION = 0.7  # of random weights; below 1 they are more varied than Dirichlet sampling's
+CONCENTRATION = 1.2  # of random weights, as a Dirichlet distribution's
 REDRAW = 0.6  # of the knobs, at most
 ARMIJO = 0.05
 FIRST_LENGTH, BACKTRACK = 0.7, 2.5  # of a step of descent: about the share of a knob's weight that it moves
 SLIGHT = 0.08  # a knob that would gain this much, as a share of the worth, moves half a step
-FLIP = 0.1  # likewise, the gain for which a whole step changes a flag or a choice
+FLIP = 1.25  # times that: the gain for which a whole step changes a flag or a choice
 FOOTHOLD = 0.1  # of an even share: a weight of 0 grows as if it had this much
 CUT = 8.0  # a whole step divides a weight by 1 + this, at most
 
@@ -50,11 +50,12 @@ class Moves:
         gain: Callable[[Tensor, Tensor], Tensor],
         radius: float,
         iterations: int,
+        slight: float = SLIGHT,
     ) -> Floats:
         """Algorithm 2 from every start at once, with Armijo's rule, inside a trust region of `radius` a coordinate.
 
         `predict` gives a row for each point. `gain(new, old)` says for each row how much better one prediction is
-        than another, as the log of a ratio.
+        than another, as the log of a ratio. Knobs that would gain much less than `slight` stay where they are.
         """
         if not iterations:
             return starts.copy()
@@ -66,7 +67,7 @@ class Moves:
         gains, taken, by_point = gain(predicted, held), np.ones(len(starts), np.bool_), np.zeros_like(points)
         for _ in range(iterations):
             by_point[taken] = torch.autograd.grad(gains.sum(), inputs)[0].numpy()[taken]
-            trial = np.clip(self._step(vectors, points, by_point, lengths), starts - radius, starts + radius)
+            trial = np.clip(self._step(vectors, points, by_point, lengths, slight), starts - radius, starts + radius)
             trial_points = self._space.to_points(trial)
             inputs = tensor(trial_points).requires_grad_()
             predicted = predict(inputs)
@@ -78,20 +79,20 @@ class Moves:
             lengths[~taken] /= BACKTRACK
         return vectors
 
-    def _step(self, vectors: Floats, points: Floats, by_point: Floats, lengths: Floats) -> Floats:
+    def _step(self, vectors: Floats, points: Floats, by_point: Floats, lengths: Floats, slight: float) -> Floats:
         """Every knob that matters takes a whole step, and the others stay.
 
         Along the plain gradient one knob would take the whole step, and a weight near 0 could never come back.
         """
         better = by_point - self._by_knob(points * by_point)
         pull = (points + FOOTHOLD * self._even) * better
-        shares = points + lengths * pull / (self._by_knob(np.abs(pull)) / 2 + SLIGHT)
+        shares = points + lengths * pull / (self._by_knob(np.abs(pull)) / 2 + slight)
         weights = np.log(np.maximum(shares, points / (1 + CUT * lengths) + np.exp(-LOG_SPAN)))
         weights -= self._by_knob(weights) * self._even
-        slid = vectors + lengths * RANGE_SPAN * by_point / (np.abs(by_point) + RANGE_SPAN * SLIGHT)
+        slid = vectors + lengths * RANGE_SPAN * by_point / (np.abs(by_point) + RANGE_SPAN * slight)
         best = self._by_knob(better, np.maximum)
-        choices = np.where(lengths * best > FLIP, CHOSEN * (better == best), vectors)
-        flags = np.where(lengths * by_point * (1 - 2 * points) > FLIP, CHOSEN * (0.5 - points), vectors)
+        choices = np.where(lengths * best > FLIP * slight, CHOSEN * (better == best), vectors)
+        flags = np.where(lengths * by_point * (1 - 2 * points) > FLIP * slight, CHOSEN * (0.5 - points), vectors)
         return np.select(self._kinds, [weights, choices, flags], np.clip(slid, -RANGE_SPAN / 2, RANGE_SPAN / 2))
 
     def _by_knob(self, values: Floats, how: np.ufunc = np.add) -> Floats:

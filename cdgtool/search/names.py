@@ -17,7 +17,7 @@ from scipy import sparse
 from torch import Tensor
 
 from cdgtool.search.features import tensor
-from cdgtool.templates.knobs import Choice, Weights
+from cdgtool.search.hints import hints
 from cdgtool.templates.space import Space
 
 LONGEST_NAME = 400  # characters that are read
@@ -76,20 +76,8 @@ class NameTable:
 
     def hints(self, space: Space) -> NDArray[np.float32]:
         """For each column, the coordinates that its token seems to name, like the weight `mul` for `op=mul`."""
-        options: dict[str, list[tuple[str, int]]] = {}
-        for knob, columns in space.blocks:
-            if isinstance(knob, Weights | Choice):
-                for column, option in enumerate(knob.options, columns.start):
-                    if not option.isdigit():
-                        options.setdefault(option.lower(), []).append((knob.name.lower(), column))
-        hints = np.zeros((self.matrix.shape[1], space.size), np.float32)
-        for row, text in zip(range(self._most), self._shared, strict=False):
-            key, _, value = text.lower().rpartition("=")
-            found = options.get(value.rpartition(" ")[2], [])
-            alike = [(knob, column) for knob, column in found if key and (key in knob or knob in key)]
-            found = [(knob, column) for knob, column in alike if knob == key] or alike or found
-            hints[row, [column for _, column in found]] = 1 / max(len(found), 1)
-        return hints
+        table = hints(self._shared, space)[: self._most]
+        return np.pad(table, ((0, self.matrix.shape[1] - len(table)), (0, 0)))
 
     def _tabulate(self) -> None:
         event, token = np.arange(len(self._sizes)).repeat(self._sizes), np.array(self._tokens)

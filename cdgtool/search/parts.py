@@ -16,8 +16,7 @@ class Parts:
     blend: bool = True  # the network counts as far as it predicts new simulations
     overlaps: bool = True  # inputs for the chance that two draws agree
     descent: bool = True  # try points by Armijo descent
-    aimed: bool = True  # searches aimed at single holes
+    grafts: bool = True  # templates that hit a hole's rare kin are carried over to it
     exploration: bool = True  # the unfiltered group
-    shrinking: bool = True  # a smaller trust region after a stencil failure
-    rare: bool = True  # rarely hit events count towards the objective
     doubt: bool = True  # holes count less as predicted hits fail to come
+    pairs: bool = True  # holes count less if two of their tokens are never hit together

@@ -41,6 +41,7 @@ HINT = 0.9  # where d starts, for a token that names an option
 ROWS, EVENTS = 128, 512  # sampled for one step
 RARE_POWER = 0.45  # an event is sampled in proportion to its hits, to minus this power
 NEWEST = 400  # simulations
+LEVEL_ROWS = 200  # simulations on which the blend is given the level of the whole
 MOST_STEPS = 400
 GROWTH = 0.07  # of the campaign, from one sweep of the log-linear term to the next
 MOST_SWEEPS, MOST_SWEPT = 4, 3000  # at once, and simulations in each
@@ -48,7 +49,7 @@ RATE, BIAS_RATE = 0.004, 0.05
 OWN_RATE, OWN_BIAS_RATE = 0.01, 0.2
 OWN_BIAS_PRECISION = 1.0  # of the Gaussian prior on an event's own bias
 FEW_INPUTS = 36  # a network with no more inputs than this needs next to no noise on them
-AVERAGE = 0.01  # steps in the running mean of the weights, for each simulation so far
+AVERAGE = 0.02  # steps in the running mean of the weights, for each simulation so far
 
 LEAST_USE = 0.04  # of the typical input's effects: a knob with no log-linear effect may yet have another kind
 RELEVANT = 2.0  # times the typical input's effects: an input with as much reaches the network at half strength
@@ -75,15 +76,15 @@ class Heads:
 class Surrogate:
     def __init__(self, history: History, features: Features, parts: Parts, rng: np.random.Generator) -> None:
         self._history, self._features, self._parts = history, features, parts
+        self._regimen = regimen_for(history.goal)
         self._templates = Residual(features.size, WIDTH, WIDTH, RANK + 1, rng)
         self._events = Residual(None, EMBEDDING, 2 * EMBEDDING, RANK + 2, rng)
         self._names = NameTable(max(64, TOKEN_WEIGHTS // (EMBEDDING + 2 + features.size)))
         self._tokens = Trained(torch.zeros(0, EMBEDDING + 2))
         self._rates = tensor([RATE] * EMBEDDING + [BIAS_RATE] * 2)
-        self._effects = Effects(history, self._names, features.size, counts=parts.counts)
+        self._effects = Effects(history, self._names, features.size, counts=parts.counts and self._regimen.counts)
         self._own = torch.zeros(0, RANK + 5)  # u, the two biases, then the mean squared gradient of each of the three
         self._blending = Blend()
-        self._regimen = regimen_for(history.goal)
         self._steps = 0
         self._rows_seen = 0
         self._rows_swept = 0
@@ -95,6 +96,15 @@ class Surrogate:
         return self._names.matrix
 
     def heads(self, events: NDArray[np.int64]) -> Heads:
+        """Biases are trained beside the whole network. With less of it they are shifted, to predict as many hits."""
+        heads, passed = self._trained_heads(events), np.flatnonzero(self._history.passed)
+        if not self._parts.network or not len(passed):
+            return heads
+        inputs = self._features(tensor(self._history.points[passed[:: 1 + len(passed) // LEVEL_ROWS]]))
+        whole, blended = (self.logits(inputs, heads, blend).sigmoid_().sum(dim=0) + 1e-20 for blend in (1.0, None))
+        return Heads(heads.weights, heads.bias + (whole / blended).log())
+
+    def _trained_heads(self, events: NDArray[np.int64]) -> Heads:
         self._take_new_events()
         has = self.names[events]
         summed = tensor(has @ self._tokens.mean.numpy())
@@ -184,7 +194,7 @@ class Surrogate:
             return
         before = history.tally.hits - sum(history.flags.row(row).astype(np.int16) for row in rows)
         events = draw((1.0 + before) ** -3, min(EVENTS, 1 + len(before) // 2), rng)
-        inputs, heads = self._features(tensor(history.points[rows])), self.heads(events)
+        inputs, heads = self._features(tensor(history.points[rows])), self._trained_heads(events)
         without, whole = self.logits(inputs, heads, 0.0), self.logits(inputs, heads, 1.0)
         self._blending.judge(without, whole, history.flags.block(rows, events))
 
@@ -236,7 +246,7 @@ class Surrogate:
         head = named.add_(own[:, : RANK + 2])
         u, y, biases = head[:, :RANK], shared[:, :RANK], head[:, RANK:] + summed[:, _BIASES]
         logits = sums.over_tokens(linear).addmm_(u, y.T).add_(shared[:, RANK] + BASE_LOGIT).add_(biases[:, :1])
-        counted = (events < COUNTED_EVENTS) & (self._parts.counts and self._regimen.repeats)
+        counted = (events < COUNTED_EVENTS) & self._parts.counts
         error, repeat_error = _errors(logits, biases[:, 1:], counts, counted)
         if self._regimen.covered < 1:
             error *= tensor(np.where(self._history.holes[events], 1, self._regimen.covered))[:, None]

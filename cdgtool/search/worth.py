@@ -1,9 +1,9 @@
-"""What a batch is worth: the paper's objective, over the events that matter now, for a set of templates.
+"""What a batch is worth: the paper's objective, over the holes, for a set of templates.
 
-With p_j the mean probability of hitting event j over the next H simulations, the worth is the sum of w(p_j) p_j, where
-w(p) = weight_j * H / (1 + H p). That is the chance of a hit within them, if p is known only roughly. They are this
-batch, and then a mix like the recent one. As w falls with p, a hole that will soon be hit anyway is worth little, and
-one that the surrogate is wrongly sure of cannot take the whole batch.
+With p_j the mean probability of hitting hole j in this batch, the worth is the sum of w(p_j) p_j, where
+w(p) = weight_j * H / (1 + H p). That is the chance of a hit within H such simulations, if p is known only roughly. As w
+falls with p, a hole that will soon be hit anyway is worth little, and one that the surrogate is wrongly sure of cannot
+take the whole batch.
 """
 
 from __future__ import annotations
@@ -18,17 +18,13 @@ from torch import Tensor
 from cdgtool.search.features import tensor
 from cdgtool.search.history import History
 from cdgtool.search.objective import BYSTANDER
-from cdgtool.search.parts import Parts
-from cdgtool.search.regimen import regimen_for
 from cdgtool.search.sampling import draw
 
 Chances = NDArray[np.float32]  # a row per template and a column per event
 
-MOST_HOLES, MOST_RARE = 768, 128
-RARE_SHARE = 0.05  # of the worth
-HORIZON = 1.0  # of the campaign so far
+MOST_HOLES = 1280
+HORIZON = 0.6  # of the campaign so far
 SHORTEST_HORIZON = 20
-REPEATED = 0.015  # of the horizon: for so long this batch is taken to be repeated, and the recent mix for the rest
 DOUBT = 0.3  # a hole's weight is exp(-DOUBT * the hits predicted for it so far)
 FAMILY_DOUBT = 2.0  # times its family's record, to this power
 BENEFIT = 2.0  # hits that a token's holes are credited with
@@ -67,52 +63,43 @@ class Worth:
         return worth(moved) - worth(batch)
 
 
-def events_that_matter(history: History, parts: Parts, rng: np.random.Generator) -> NDArray[np.int64]:
-    """The holes, or a sample of them, then the rarely hit events, which lie next to holes."""
-    holes = draw(history.holes.astype(np.float64), MOST_HOLES, rng)
-    wanted = (parts.rare and regimen_for(history.goal).rare) or not len(holes)
-    rare = draw(_rarity(history) ** 2, MOST_RARE if wanted else 0, rng)
-    return np.concatenate([holes, rare])
+def holes_to_weigh(
+    history: History, trust: NDArray[np.float32], rng: np.random.Generator
+) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """The holes and their weights. Of too many there is a sample, which takes over half the effect of `trust`."""
+    holes = draw(np.where(history.holes, np.sqrt(trust), 0), MOST_HOLES, rng)
+    weights = trust[holes] ** (0.5 if history.holes.sum() > MOST_HOLES else 1)
+    return holes, weights * np.where(history.under_test[holes], BYSTANDER, 1.0)
 
 
-def worth_now(
-    history: History,
-    events: NDArray[np.int64],
-    past: Chances,
-    stands_for: NDArray[np.float64],
-    late: NDArray[np.bool_],
-    names: sparse.csr_array,
-    parts: Parts,
-) -> Worth:
-    """Weigh `events`. `past` holds predictions for some past simulations, each of which `stands_for` so many;
-    `late` marks those from the second half of the campaign.
-    """
-    tally, hole = history.tally, history.holes[events]
-    weights = np.where(hole, np.where(history.under_test[events], BYSTANDER, 1.0), _rarity(history)[events])
-    horizon = np.full(len(events), float(SHORTEST_HORIZON))
+def worth_now(history: History, holes: NDArray[np.int64], weights: NDArray[np.float64]) -> Worth:
+    tally = history.tally
+    horizon = np.full(len(holes), float(SHORTEST_HORIZON))
     if history.goal.probability is None:
-        missing = np.maximum(history.goal.hits - tally.hits[events], tally.at_least[events] - tally.counts[events])
+        missing = np.maximum(history.goal.hits - tally.hits[holes], tally.at_least[holes] - tally.counts[holes])
         horizon = np.maximum(horizon, HORIZON * len(history)) / np.maximum(missing, 1)
-    unseen = tally.hits[events] == 0
-    if parts.doubt and unseen.any():
-        sampled = hole.sum() / history.holes.sum()
-        expected = (stands_for * late) @ past[:, unseen] / sampled
-        weights[unseen] *= np.exp(-DOUBT * np.minimum(stands_for @ past[:, unseen], 30))
-        weights[unseen] *= _track_record(history, names, events[unseen], expected) ** FAMILY_DOUBT
-    reach = horizon * past[late].mean(axis=0) + 1e-12
-    value = weights * reach / (1 + reach)
-    for group, share in ((hole, 1 - RARE_SHARE), (~hole, RARE_SHARE)):
-        weights[group] *= share / max(value[group].sum(), 1e-20)
-    # Hits that later batches will bring anyway scale both the weight and the horizon down.
-    own = np.minimum(horizon, np.maximum(REPEATED * horizon, SHORTEST_HORIZON))
-    anyway = 1 + reach * (1 - own / horizon)
-    return Worth((weights / anyway).astype(np.float32), (own / anyway).astype(np.float32))
+    return Worth((weights / weights.max()).astype(np.float32), horizon.astype(np.float32))
 
 
-def _rarity(history: History) -> NDArray[np.float64]:
-    hits = history.tally.hits
-    counts = (hits > 0) & ~history.holes & ~history.excluded
-    return counts * np.where(history.target, 1.0, BYSTANDER) / np.maximum(hits, 1) ** 2
+def doubt(
+    history: History,
+    holes: NDArray[np.int64],
+    past: Chances,
+    rows: NDArray[np.int64],
+    stands_for: NDArray[np.float64],
+    names: sparse.csr_array,
+) -> NDArray[np.float64]:
+    """A factor on each hole's weight, for predicted hits that failed to come.
+
+    `past` holds predictions for some `rows` of the history, each of which `stands_for` so many.
+    """
+    factors, unseen = np.ones(len(holes)), history.tally.hits[holes] == 0
+    if unseen.any():
+        late = rows >= min(len(history) // 2, rows[-1])
+        expected = (stands_for * late) @ past[:, unseen] * history.holes.sum() / len(holes)
+        factors[unseen] = np.exp(-DOUBT * np.minimum(stands_for @ past[:, unseen], 30))
+        factors[unseen] *= _track_record(history, names, holes[unseen], expected) ** FAMILY_DOUBT
+    return factors
 
 
 def _track_record(

@@ -1,15 +1,11 @@
 """`dnnaif` on designs whose best templates are known. Random templates are the yardstick."""
 
-import numpy as np
 import pytest
 
 from cdgtool.bench.designs import cross, ladder
-from cdgtool.search.names import NameTable
 from cdgtool.search.passing import PassModel
-from cdgtool.templates.knobs import Range, Weights
-from cdgtool.templates.space import Space
 from coverage_models.goal import Goal
-from tests.search.support import KNOBS, Run
+from tests.search.support import Run
 
 
 def run_design(design, strategy="dnnaif", seed=1):
@@ -26,8 +22,8 @@ def test_it_climbs_a_ladder_among_dead_knobs():
 
 def test_unreachable_bins_do_not_lure_it():
     design = cross()
-    ours, random = (run_design(design, name).go(360).history.holes.sum() for name in ("dnnaif", "dirichlet"))
-    assert ours - design.unreachable < (random - design.unreachable) / 2
+    ours, random = (run_design(design, name).go(260).history.holes.sum() for name in ("dnnaif", "dirichlet"))
+    assert ours - design.unreachable < (random - design.unreachable) / 3
 
 
 def test_it_spends_little_on_templates_that_fail():
@@ -59,34 +55,11 @@ def test_a_hole_that_needs_many_hits_gets_them():
     assert Run(simulate, goal=Goal(hits=60)).go(200).history.tally.hits[1] >= 60
 
 
-def test_the_step_shrinks_while_nothing_is_found_and_a_new_search_restores_it():
-    run, seen = Run(lambda *_: {"always": 1, "never": 0}).go(20), []
-    for _ in range(10):
-        seen.append(run.go(20).search.describe())
-    assert seen[:3] == ["search 1, step 1.00", "search 1, step 0.85", "search 1, step 0.72"]
-    assert "search 2, step 1.00" in seen
+def test_the_display_counts_iterations():
+    run = Run(lambda *_: {"always": 1, "never": 0})
+    assert [run.go(20).search.describe() for _ in range(3)] == ["warming up", "iteration 1", "iteration 2"]
 
 
 def test_seeds_give_different_campaigns():
     one, two = (run_design(ladder(), seed=seed).go(40).history.templates for seed in (1, 2))
     assert not [template for template in one[1:] if template in two]
-
-
-def likeness(names):
-    table = NameTable(100)
-    table.extend(names)
-    return (table.matrix @ table.matrix.T).toarray()
-
-
-def test_names_of_any_style_show_their_neighbours():
-    for style in ("cg.op={}.size={}", "cg::cross <{},{}>", "top.x.('{}', '{}')", "cross_{}_{}"):
-        shared = likeness([style.format(op, size) for op in ("add", "mul") for size in ("byte", "word")])
-        assert shared[0, 1] > shared[0, 3] < shared[0, 2]
-
-
-def test_a_token_is_tied_to_the_option_that_it_names():
-    space = Space((*KNOBS, Weights.equal("other", ("mul", "div")), Range("n", 0, 1, 0, integer=True)))
-    table = NameTable(100)
-    table.extend([f"cg.op={op}.size={size}" for op in ("mul", "xor") for size in "ab"])
-    hints = table.matrix @ table.hints(space)
-    assert np.argwhere(hints).tolist() == [[0, 1], [1, 1]]

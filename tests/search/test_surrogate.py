@@ -9,6 +9,8 @@ from cdgtool.search.features import Features, tensor
 from cdgtool.search.moves import Moves
 from cdgtool.search.names import NameTable
 from cdgtool.search.network import Residual, _forward
+from cdgtool.search.parts import Parts
+from cdgtool.search.surrogate import Surrogate
 from cdgtool.templates.knobs import Choice, Flag, Range, Weights
 from cdgtool.templates.space import Space
 from tests.search.support import Run
@@ -61,6 +63,19 @@ def test_the_way_back_through_a_network_agrees_with_autograd(inputs):
         (network.gradient, by_y), torch.autograd.grad((output * by_output).sum(), [weights, y]), strict=True
     ):
         assert torch.allclose(ours, theirs, atol=1e-5)
+
+
+def test_a_network_that_is_blended_away_leaves_the_predicted_number_of_hits():
+    def simulate(template, rng):
+        return {f"x.a={a}": int(rng.random() < 2 * (template["k0"][a] / 1000) ** 3) for a in "pqrs"}
+
+    history = Run(simulate, "dirichlet", KNOBS[:1]).go(190).history
+    features = Features(history.space)
+    surrogate = Surrogate(history, features, Parts(), np.random.default_rng(0))
+    surrogate.learn(np.random.default_rng(0))
+    surrogate.restore({**surrogate.state(), "blends": np.array([99.0, 0, 0, 0, 0, 0])})
+    chances = surrogate.logits(features(tensor(history.points)), surrogate.heads(np.arange(4))).sigmoid()
+    assert chances.sum().item() == pytest.approx(history.tally.hits.sum(), rel=0.25)
 
 
 def test_descent_moves_every_kind_of_knob_that_matters_and_no_other():
