@@ -50,6 +50,28 @@ def test_true_claims_are_made_on_fresh_runs_of_one_template():
         assert 0.8 <= claim.lower_bound < claim.hits / claim.runs
 
 
+def test_a_narrow_margin_is_proven_though_new_templates_always_look_better():
+    assert Run(coins(0.87, 1), Hopeful, KNOB, Goal(probability=0.8)).go(3000).search.claims
+
+
+def test_a_narrow_margin_waits_while_a_wide_one_can_be_found():
+    """The first templates are barely good enough, and proving one would take about a thousand runs."""
+    offered = count()
+
+    class Improving(Hopeful):
+        def ask(self, count, rng):
+            return [Proposal({"x": (next(offered) >= 40) / 2 + x / 2}, "random") for x in rng.random(count).tolist()]
+
+        def chances(self, rows, events):
+            return np.where(self.history.points[rows] < 0.5, 0.9, 1.0).repeat(len(events), axis=1)
+
+    def simulate(template, rng):
+        return {"event": int(rng.random() < (0.84 if template["x"] < 0.5 else 1))}
+
+    (claim,) = Run(simulate, Improving, KNOB, Goal(probability=0.8)).go(300).search.claims
+    assert claim.template["x"] >= 0.5
+
+
 def test_a_failed_simulation_is_a_miss():
     turn = count()
     run = Run(lambda *_: {"sure": 1} if next(turn) % 3 else None, Hopeful, KNOB, Goal(probability=0.8)).go(600)
