@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy.special import logit
 from torch import Tensor
 
-from cdgtool.search.donors import donors
+from cdgtool.search.donors import donors, stand_ins
 from cdgtool.search.features import Features, tensor
 from cdgtool.search.history import History
 from cdgtool.search.messages import Proposal
@@ -67,7 +67,7 @@ class Dnnaif(Strategy):
         names = self._surrogate.names
         trust = self._pairs.trust(names) if parts.pairs else np.ones(names.shape[0], np.float32)
         holes, weights = holes_to_weigh(history, trust, rng)
-        heads = self._surrogate.heads(holes)
+        heads = self._surrogate.heads(stand_ins(history, names, holes, rng))
         rows, stands_for = self._past_rows(rng)
         past = self._predict(history.points[rows], heads)
         if parts.doubt:

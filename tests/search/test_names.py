@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from cdgtool.search.donors import donors
+from cdgtool.search.donors import donors, stand_ins
 from cdgtool.search.names import NameTable
 from cdgtool.search.pairs import worst_records
 from cdgtool.templates.knobs import Range, Weights
@@ -71,3 +71,12 @@ def test_a_donor_hit_the_rare_event_that_is_most_like_the_hole():
     rows = donors(history, table_of(history.names).matrix, holes, np.random.default_rng(0))
     high, low = np.array([history.templates[row]["rate"] for row in rows]).reshape(2, 20)
     assert (high > 0.95).sum() >= 17 and (low < 0.05).sum() >= 17
+
+
+def test_a_rare_event_stands_in_for_an_unhit_hole_whose_name_says_nothing():
+    def simulate(template, _):
+        return {"common": 1, "rare": int(template["rate"] > 0.9), "nameless": 0, "cg.a=1": 0, "cg.a=2": 1}
+
+    history = Run(simulate, "dirichlet").go(100).history
+    events = stand_ins(history, table_of(history.names).matrix, np.array([2, 3, 4]), np.random.default_rng(0))
+    assert [history.names[event] for event in events] == ["rare", "cg.a=1", "cg.a=2"]
