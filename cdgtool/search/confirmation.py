@@ -29,7 +29,7 @@ RECENT = 200  # simulations in which to look for a promising template
 QUICK = 1.5  # times the runs that a clear margin takes: a test that needs no more is as good as done
 PATIENCE = 0.2  # of the campaign so far: a test that needs more runs than that waits
 HOPELESS = 5.0  # times the patience: a test that needs more runs is closed
-WORTH_SCREENING = 3.0  # times the patience: a template that is predicted to need more is passed over
+WORTH_SCREENING = 3.0  # times the patience: a template that is predicted to need more saves nothing
 
 
 @dataclass
@@ -223,7 +223,9 @@ class Confirmation:
         tests = self._tests_so_far()
         fresh = self._runs_for(chances, -np.log([self._error(tests[hole]) for hole in holes.tolist()]))
         saved = np.maximum(np.minimum(costs[holes], WORTH_SCREENING * self._patience()) - fresh, 0).sum(axis=1)
-        for place in _best_first(saved - self._screen_runs):
+        # A prediction may be far too modest, so a hole with no test is worth a screen at any margin.
+        untested = np.maximum(chances - self.probability, 0) @ np.isinf(costs[holes])
+        for place in _best_first(np.maximum(saved - self._screen_runs, 0) + untested):
             template = history.templates[rows[place]]
             if history.origins[rows[place]] not in ("screen", "confirm") and template not in screened:
                 return Trial(template, holes[chances[place] > self.probability / 2].tolist())
