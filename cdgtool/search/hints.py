@@ -47,7 +47,7 @@ def hints(tokens: Sequence[str], space: Space) -> NDArray[np.float32]:
 
 
 def _fit(key: str, values: Set[str], knob: str, options: Set[str]) -> float:
-    """How well a field of the names matches a knob: 1 or more if their names are alike, or one's words the other's."""
+    """How well a field of the names matches a knob: first by their names, then by the words that they share."""
     common = len(options & values)
     alike = (key == knob) + (len(key) > 2 and (key in knob or knob in key))
     return 2 * alike + common / len(options) + 0.9 * common / len(values)

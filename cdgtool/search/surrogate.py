@@ -98,7 +98,7 @@ class Surrogate:
     def heads(self, events: NDArray[np.int64]) -> Heads:
         """Biases are trained beside the whole network. With less of it they are shifted, to predict as many hits."""
         heads, passed = self._trained_heads(events), np.flatnonzero(self._history.passed)
-        if not self._parts.network or not len(passed):
+        if not self._parts.network:
             return heads
         inputs = self._features(tensor(self._history.points[passed[:: 1 + len(passed) // LEVEL_ROWS]]))
         whole, blended = (self.logits(inputs, heads, blend).sigmoid_().sum(dim=0) + 1e-20 for blend in (1.0, None))
