@@ -1,7 +1,7 @@
 """`dnnaif`: the paper's Algorithm 4 on a per-event surrogate, over the holes that remain.
 
-Every batch is one iteration from many centres at once: a stencil, filtered by the surrogate (Algorithm 3); try points
-by descent on the surrogate (Algorithm 2); grafts; and a small unfiltered group. docs/method.md gives the reasons.
+Every batch is one iteration from many centres at once: a stencil, filtered by the surrogate (Algorithm 3), and try
+points by descent on the surrogate (Algorithm 2). docs/method.md gives the reasons.
 """
 
 from __future__ import annotations
@@ -15,46 +15,44 @@ from numpy.typing import NDArray
 from scipy.special import logit
 from torch import Tensor
 
-from cdgtool.search.donors import donors, stand_ins
 from cdgtool.search.features import Features, tensor
 from cdgtool.search.history import History
 from cdgtool.search.messages import Proposal
 from cdgtool.search.moves import CONCENTRATION, Moves
-from cdgtool.search.pairs import Pairs
 from cdgtool.search.parts import Parts
 from cdgtool.search.passing import PassModel
 from cdgtool.search.regimen import regimen_for
 from cdgtool.search.sampling import draw
+from cdgtool.search.stand_ins import stand_ins
 from cdgtool.search.strategy import State, Strategy
 from cdgtool.search.surrogate import Heads, Surrogate
-from cdgtool.search.worth import Chances, Worth, doubt, holes_to_weigh, worth_now
+from cdgtool.search.worth import Chances, Past, Worth, worth_now
 from cdgtool.templates.space import Floats
 
 ALL_PARTS = Parts()
 
 WARM_UP = 16  # random templates before the surrogate has a say
 RECENT, OLDER = 200, 300  # past simulations that may serve as centres
-CENTRES = 20
-STENCIL = 200  # candidates for the filter
-GRAFTS, GRAFT_CANDIDATES = 0.2, 3  # of a batch, and candidates for each
-GRAFT_SLIGHT = 0.3  # a graft's knob moves half a step for this gain
-EXPLORATION, EXPLORING = 0.2, 70  # of a batch, for so many simulations; then it falls in inverse proportion
+MOST_HOLES = 1280  # in one iteration
+CENTRES = 12
+STENCIL, AIMS = 160, 40  # candidates for the filter: around the centres, and aimed at single holes
+AIM_CONCENTRATION = 0.4  # of the random weights from which an aim starts
 MOST_PENDING = 256  # running simulations that are taken into account
-STEP, TRUST = 1.0, 6.0  # h: the stencil's radius, and the trust region's in times that
-TRY_ITERATIONS, GRAFT_ITERATIONS = 3, 3
-MARGIN = 3.0  # in logits above a probability goal: a template that only just meets it takes long to prove
+STEP = 1.0  # h, the stencil's radius
+TRUST_GROWTH = 300  # simulations in which the trust region grows to its whole radius
+TRY_ITERATIONS = 6
+MARGIN = 4.0  # in logits above a probability goal: a template that only just meets it takes long to prove
 
 
 class Dnnaif(Strategy):
     def __init__(self, history: History, parts: Parts = ALL_PARTS) -> None:
         super().__init__(history)
         torch.set_num_threads(1)  # sums must not depend on the number of cores
-        self._parts = parts
+        self._parts, self._regimen = parts, regimen_for(history.goal)
         self._moves = Moves(self.space)
-        self._features = Features(self.space, overlaps=parts.overlaps)
+        self._features = Features(self.space, overlaps=parts.overlaps, ends=parts.ends)
         self._surrogate = Surrogate(history, self._features, parts, np.random.default_rng(0))
         self._passing = PassModel(history)
-        self._pairs = Pairs(history)
         self._iterations = 0
 
     def ask(self, count: int, rng: np.random.Generator) -> list[Proposal]:
@@ -65,27 +63,17 @@ class Dnnaif(Strategy):
         self._iterations += 1
 
         names = self._surrogate.names
-        trust = self._pairs.trust(names) if parts.pairs else np.ones(names.shape[0], np.float32)
-        holes, weights = holes_to_weigh(history, trust, rng)
-        heads = self._surrogate.heads(stand_ins(history, names, holes, rng))
-        rows, stands_for = self._past_rows(rng)
-        past = self._predict(history.points[rows], heads)
-        if parts.doubt:
-            weights *= doubt(history, holes, past, rows, stands_for, names)
-        worth = worth_now(history, holes, weights)
+        holes = draw(history.holes.astype(np.float64), MOST_HOLES, rng)
+        heads = self._surrogate.heads(stand_ins(history, names, holes, rng) if parts.stand_ins else holes)
+        past = self._past(heads, rng)
+        worth = worth_now(history, holes, past, names, parts)
         pending = self._predict(self.space.encode(history.pending[-MOST_PENDING:]), heads)
-        centres = self.space.to_vectors(history.points[rows[worth.pick(past, min(len(rows), CENTRES), pending)]])
-
-        share = EXPLORATION * min(1, EXPLORING / len(history)) * parts.exploration
-        exploring = int(count * share + rng.random())
-        stencil = self._moves.stencil(centres, max(STENCIL, 4 * count), STEP, rng)
-        grafting = min(int(count * GRAFTS * parts.grafts + rng.random()), count - exploring)
-        grafts = self._graft(holes, heads, worth, grafting, pending, rng)
-        pending = np.concatenate([pending, self._predict(grafts, heads)])
-        proposals = self._exploit(stencil, count - exploring - len(grafts), heads, worth, pending, rng)
-        proposals += [Proposal(template, "graft") for template in self.space.decode(grafts)]
-        around = self.space.to_points(self._moves.stencil(centres, 4 * exploring, STEP, rng))
-        return proposals + self._likely_to_pass(around, exploring, "explore", rng)
+        centres = past.rows[worth.pick(past.chances, min(len(past.rows), CENTRES), pending)]
+        vectors = self.space.to_vectors(history.points[centres])
+        stencil = self._moves.stencil(vectors, max(STENCIL, 4 * count), STEP, rng)
+        if parts.aims:
+            stencil = np.concatenate([stencil, self._aims(heads[np.resize(draw(worth.weights, AIMS, rng), AIMS)], rng)])
+        return self._exploit(stencil, count, heads, worth, pending, rng)
 
     def chances(self, rows: NDArray[np.int64], events: NDArray[np.int64]) -> NDArray[np.floating]:
         if not self._iterations:
@@ -96,76 +84,57 @@ class Dnnaif(Strategy):
         return f"iteration {self._iterations}" if self._iterations else "warming up"
 
     def state(self) -> State:
-        return {**self._surrogate.state(), **self._pairs.state(), "iterations": np.array([self._iterations])}
+        return {**self._surrogate.state(), "iterations": np.array([self._iterations])}
 
     def restore(self, state: Mapping[str, NDArray]) -> None:
         self._surrogate.restore(state)
-        self._pairs.restore(state)
         self._iterations = int(state["iterations"].item())
 
     def _warm_up(self, count: int, rng: np.random.Generator) -> list[Proposal]:
         """Random templates, after the user's own, which is the one known to pass."""
         first = [] if self.history.templates or self.history.pending else [Proposal(self.space.default, "default")]
         points = self.space.sample(rng, 4 * count, CONCENTRATION)
-        return first + self._likely_to_pass(points, count - len(first), "random", rng)
+        likely = draw(self._passing.chance(points) + 1e-6, count - len(first), rng)
+        return first + [Proposal(template, "random") for template in self.space.decode(points[likely])]
 
-    def _likely_to_pass(self, points: Floats, count: int, origin: str, rng: np.random.Generator) -> list[Proposal]:
-        chance = self._passing.chance(points) + 1e-6
-        return [Proposal(template, origin) for template in self.space.decode(points[draw(chance, count, rng)])]
-
-    def _past_rows(self, rng: np.random.Generator) -> tuple[NDArray[np.int64], Floats]:
-        """The latest passing simulations and a sample of the rest, with how many each stands for."""
+    def _past(self, heads: Heads, rng: np.random.Generator) -> Past:
+        """The latest passing simulations and a sample of the rest."""
         passed = np.flatnonzero(self.history.passed)
         older, recent = passed[:-RECENT], passed[-RECENT:]
         sample = rng.choice(older, min(OLDER, len(older)), replace=False)
+        rows = np.concatenate([sample, recent])
         stands_for = np.repeat([len(older) / max(len(sample), 1), 1.0], [len(sample), len(recent)])
-        return np.concatenate([sample, recent]), stands_for
+        return Past(self._predict(self.history.points[rows], heads), rows, stands_for)
 
-    def _graft(
-        self,
-        holes: NDArray[np.int64],
-        heads: Heads,
-        worth: Worth,
-        count: int,
-        pending: Chances,
-        rng: np.random.Generator,
-    ) -> Floats:
-        """Points for single holes, each from a template that hit a rare event with nearly the same name.
+    def _trust(self) -> float:
+        """On few simulations the surrogate sees slopes but no peaks, and would send templates into corners."""
+        return self._regimen.trust * min(1, len(self.history) / TRUST_GROWTH)
 
-        It may owe that hit to knobs which the surrogate knows nothing of, so only those with clear effects move.
-        """
-        history = self.history
-        if not count:
-            return np.zeros((0, self.space.size))
-        aims = np.resize(draw(worth.weights, GRAFT_CANDIDATES * count, rng), GRAFT_CANDIDATES * count)
-        aimed = heads[aims]
-        moved = self._moves.descend(
-            self.space.to_vectors(history.points[donors(history, self._surrogate.names, holes[aims], rng)]),
-            lambda points: self._chances(points, aimed).diagonal()[:, None] + 1e-30,
+    def _aims(self, heads: Heads, rng: np.random.Generator) -> Floats:
+        """For each head, a random start moved towards its hole, which may need a template unlike any so far."""
+        return self._moves.descend(
+            self.space.to_vectors(self.space.sample(rng, AIMS, AIM_CONCENTRATION)),
+            lambda points: self._chances(points, heads).diagonal()[:, None] + 1e-30,
             lambda new, old: (new.log() - old.log())[:, 0],
-            np.inf,
-            GRAFT_ITERATIONS,
-            GRAFT_SLIGHT,
+            self._trust(),
+            self._regimen.aim_iterations,
         )
-        points = self.space.to_points(moved)
-        return points[worth.pick(self._predict(points, heads), count, pending)]
 
     def _exploit(
         self, stencil: Floats, count: int, heads: Heads, worth: Worth, pending: Chances, rng: np.random.Generator
     ) -> list[Proposal]:
         """Filter the stencil down to the best set, then move each of them downhill."""
-        if not count:
-            return []
         starts = stencil[worth.pick(self._predict(self.space.to_points(stencil), heads), count, pending)]
         moved = self._moves.descend(
             starts,
             partial(self._chances, heads=heads),
             partial(worth.of_moves, pending=pending),
-            TRUST * STEP,
+            self._trust(),
             TRY_ITERATIONS * self._parts.descent,
         )
         stayed = (moved == starts).all(axis=1)
-        moved += regimen_for(self.history.goal).scatter * STEP * rng.standard_normal(moved.shape)
+        if self._regimen.scatter:
+            moved = self._moves.scatter(moved, self._regimen.scatter, rng)
         origins = np.where(stayed, "filtered", "try")
         return [Proposal(*pair) for pair in zip(self.space.templates(moved), origins.tolist(), strict=True)]
 

@@ -1,6 +1,6 @@
-"""The surrogate's log-linear term: for each token of the names, the few inputs that make its events likelier.
+"""Fitting the log-linear model: for each of its `Terms`, the few inputs that make its events likelier.
 
-Few of the token-by-input effects are real, and a rare token's evidence is spread thinly over the whole campaign, so
+Few of the term-by-input effects are real, and a rare term's evidence is spread thinly over the whole campaign, so
 minibatches would drown it. Each sweep takes proximal Newton steps on all simulations at once.
 """
 
@@ -14,49 +14,33 @@ from torch import Tensor
 
 from cdgtool.search.features import tensor
 from cdgtool.search.history import History
-from cdgtool.search.names import NameTable
 from cdgtool.search.sampling import draw
+from cdgtool.search.terms import Terms
 from coverage_models.hits import COUNTED_EVENTS
 
-SIGNIFICANCE = 2.2  # standard errors that an effect needs to enter
+SIGNIFICANCE = 1.6  # standard errors that an effect needs to enter
 RELAXATION = 25.0  # standard errors at which the penalty on an effect has halved
-ITERATIONS = 3  # in a sweep; each lets in one new input for each token
+ITERATIONS = 3  # in a sweep; each lets in one new input for each term
 DAMPING = 0.7
 LARGEST_MOVE = 0.4  # of an effect in one sweep, within which the quadratic model holds
 BURST = 3.0  # the most that one count can pull
 MOST_EVENTS = 8192  # in a sweep
 CHUNK = 500_000  # counts handled at once
 RIDGE = 1.0
-FEW_HITS = 5  # an event with more counts for little more: holes are like the rare events, not like the common hits
+FEW_HITS = 3  # an event with more counts for little more: holes are like the rare events, not like the common hits
 MOST_SPREAD = 4.0
 
 
 class Effects:
-    """An effect is its hint, which the names suggest, plus a learnt part, which is mostly zero."""
-
-    def __init__(self, history: History, names: NameTable, inputs: int, *, counts: bool) -> None:
+    def __init__(self, history: History, terms: Terms, *, counts: bool) -> None:
         self._history = history
-        self._names = names
+        self._terms = terms
         self._counts = counts
-        self._hints = torch.zeros(0, inputs)
-        self.learnt = torch.zeros(0, inputs + 1)  # a row per token; the last column is its intercept
 
-    def take_hints(self, hints: Tensor) -> None:
-        """There is a row of hints for each token, old or new."""
-        self._hints = hints
-        self.learnt = torch.nn.functional.pad(self.learnt, (0, 0, 0, max(0, len(hints) - len(self.learnt))))
-
-    @property
-    def slopes(self) -> Tensor:
-        return self.learnt[:, :-1] + self._hints
-
-    @property
-    def intercepts(self) -> Tensor:
-        return self.learnt[:, -1]
-
-    def by_token(self, inputs: Tensor) -> Tensor:
-        """What each token adds to the logit, with a column for each row of `inputs`."""
-        return torch.addmm(self.intercepts[:, None], self.slopes, inputs.T)
+    def use(self) -> Tensor:
+        """How much each input matters to the rare events."""
+        weights = tensor(self._terms.members.matrix.T @ (1 / (3.0 + self._history.tally.hits)))
+        return (weights @ self._terms.effects[:, :-1].square()).sqrt()
 
     def sweep(self, rows: NDArray[np.int64], inputs: Tensor, rng: np.random.Generator) -> None:
         """Improve the fit to the simulations in `rows`, whose `inputs` are given."""
@@ -64,8 +48,9 @@ class Effects:
         if not len(events):
             return
         weights = tensor(1 / (1 + self._history.tally.hits[events] / FEW_HITS))
-        errors, curvatures, by_event = self._derivatives(rows, events, weights, self.by_token(inputs))
-        has = self._names.matrix[events]
+        logits = self._terms.effects[:, :-1] @ inputs.T
+        errors, curvatures, by_event = self._derivatives(rows, events, weights, logits)
+        has = self._terms.members.matrix[events]
         together = has.T @ (sparse.diags_array(by_event.numpy()) @ has)
         total = together.diagonal() + 1e-9
         # The squared errors that independent counts would have. Those that come together have more.
@@ -84,7 +69,7 @@ class Effects:
     def _derivatives(
         self, rows: NDArray[np.int64], events: NDArray[np.int64], weights: Tensor, logits: Tensor
     ) -> tuple[Tensor, Tensor, Tensor]:
-        """The loss's first and second derivatives by each token's logit in each row, and the second for each event.
+        """The loss's first and second derivatives by each term's logit in each row, and the second for each event.
 
         Counts are geometric, and each event's own level is fitted away: only where its hits fell matters.
         """
@@ -93,7 +78,7 @@ class Effects:
         size = 1 + CHUNK // len(rows)
         for start in range(0, len(events), size):
             chunk, weight = events[start : start + size], weights[start : start + size]
-            sums = self._names.sums(chunk)
+            sums = self._terms.members.sums(chunk)
             counts = tensor(self._history.counts(rows, chunk).T.copy())
             if not self._counts:
                 counts.clamp_(max=1)
@@ -114,7 +99,7 @@ class Effects:
     def _descend(
         self, inputs: Tensor, errors: Tensor, curvatures: Tensor, dispersion: Tensor, company: sparse.csr_array
     ) -> None:
-        """Steps on the quadratic model. `company` holds, for each token, the share of its hits with each other one."""
+        """Steps on the quadratic model. `company` holds, for each term, the share of its hits with each other one."""
         total = curvatures.sum(dim=1, keepdim=True) + 1e-9
         centres = curvatures @ inputs / total
         information = (curvatures @ inputs.square() - total * centres.square()).clamp_(min=0) + RIDGE
@@ -124,7 +109,7 @@ class Effects:
             shift = tensor(company @ (move @ inputs.T).numpy()).mul_(curvatures)
             return (shift @ inputs).addcmul_(shift.sum(dim=1, keepdim=True), centres, value=-1).add_(move, alpha=RIDGE)
 
-        start = self.learnt[:, :-1].clone()
+        start, intercepts = self._terms.learnt[:, :-1].contiguous(), self._terms.learnt[:, -1:]
         now, gradient = start, errors @ inputs
         for iteration in range(ITERATIONS):
             penalty = SIGNIFICANCE * noise / (1 + now.abs() * information / (noise * RELAXATION))
@@ -139,8 +124,7 @@ class Effects:
             if iteration + 1 < ITERATIONS:
                 gradient += response(aim - now)
             now = aim
-        self.learnt[:, :-1] = now
-        self.learnt[:, -1] -= ((now - start) * centres).sum(dim=1)
+        self._terms.learn(torch.cat([now, intercepts - ((now - start) * centres).sum(dim=1, keepdim=True)], dim=1))
 
 
 def _noise(inputs: Tensor, errors: Tensor, centres: Tensor, modelled: Tensor) -> Tensor:

@@ -13,7 +13,8 @@ from cdgtool.templates.knobs import Choice, Flag, Weights
 from cdgtool.templates.space import CHOSEN, LOG_SPAN, RANGE_SPAN, Floats, Space
 
 CONCENTRATION = 1.2  # of random weights, as a Dirichlet distribution's
-REDRAW = 0.6  # of the knobs, at most
+REDRAW = 0.55  # of the knobs, at most
+SMALL, DROP = 0.7, 0.35  # a weight below this much of an even share is dropped from so many scattered templates
 ARMIJO = 0.05
 FIRST_LENGTH, BACKTRACK = 0.7, 2.5  # of a step of descent: about the share of a knob's weight that it moves
 SLIGHT = 0.08  # a knob that would gain this much, as a share of the worth, moves half a step
@@ -43,6 +44,13 @@ class Moves:
         fresh = space.to_vectors(space.sample(rng, count, CONCENTRATION))
         return np.where(redrawn.repeat(self._widths, axis=1), fresh, moved)
 
+    def scatter(self, vectors: Floats, radius: float, rng: np.random.Generator) -> Floats:
+        """Noise of several sizes, which may drop a small weight: no noise on its log would show that 0 is better."""
+        sizes = 2 * rng.random((len(vectors), 1))
+        small = self._kinds[0] & (self._space.to_points(vectors) < SMALL * self._even)
+        dropped = small & (rng.random(vectors.shape) < DROP * sizes)
+        return vectors + radius * sizes * rng.standard_normal(vectors.shape) - LOG_SPAN * dropped
+
     def descend(
         self,
         starts: Floats,
@@ -50,12 +58,11 @@ class Moves:
         gain: Callable[[Tensor, Tensor], Tensor],
         radius: float,
         iterations: int,
-        slight: float = SLIGHT,
     ) -> Floats:
         """Algorithm 2 from every start at once, with Armijo's rule, inside a trust region of `radius` a coordinate.
 
         `predict` gives a row for each point. `gain(new, old)` says for each row how much better one prediction is
-        than another, as the log of a ratio. Knobs that would gain much less than `slight` stay where they are.
+        than another, as the log of a ratio.
         """
         if not iterations:
             return starts.copy()
@@ -67,7 +74,7 @@ class Moves:
         gains, taken, by_point = gain(predicted, held), np.ones(len(starts), np.bool_), np.zeros_like(points)
         for _ in range(iterations):
             by_point[taken] = torch.autograd.grad(gains.sum(), inputs)[0].numpy()[taken]
-            trial = np.clip(self._step(vectors, points, by_point, lengths, slight), starts - radius, starts + radius)
+            trial = np.clip(self._step(vectors, points, by_point, lengths), starts - radius, starts + radius)
             trial_points = self._space.to_points(trial)
             inputs = tensor(trial_points).requires_grad_()
             predicted = predict(inputs)
@@ -79,20 +86,20 @@ class Moves:
             lengths[~taken] /= BACKTRACK
         return vectors
 
-    def _step(self, vectors: Floats, points: Floats, by_point: Floats, lengths: Floats, slight: float) -> Floats:
+    def _step(self, vectors: Floats, points: Floats, by_point: Floats, lengths: Floats) -> Floats:
         """Every knob that matters takes a whole step, and the others stay.
 
         Along the plain gradient one knob would take the whole step, and a weight near 0 could never come back.
         """
         better = by_point - self._by_knob(points * by_point)
         pull = (points + FOOTHOLD * self._even) * better
-        shares = points + lengths * pull / (self._by_knob(np.abs(pull)) / 2 + slight)
+        shares = points + lengths * pull / (self._by_knob(np.abs(pull)) / 2 + SLIGHT)
         weights = np.log(np.maximum(shares, points / (1 + CUT * lengths) + np.exp(-LOG_SPAN)))
         weights -= self._by_knob(weights) * self._even
-        slid = vectors + lengths * RANGE_SPAN * by_point / (np.abs(by_point) + RANGE_SPAN * slight)
+        slid = vectors + lengths * RANGE_SPAN * by_point / (np.abs(by_point) + RANGE_SPAN * SLIGHT)
         best = self._by_knob(better, np.maximum)
-        choices = np.where(lengths * best > FLIP * slight, CHOSEN * (better == best), vectors)
-        flags = np.where(lengths * by_point * (1 - 2 * points) > FLIP * slight, CHOSEN * (0.5 - points), vectors)
+        choices = np.where(lengths * best > FLIP * SLIGHT, CHOSEN * (better == best), vectors)
+        flags = np.where(lengths * by_point * (1 - 2 * points) > FLIP * SLIGHT, CHOSEN * (0.5 - points), vectors)
         return np.select(self._kinds, [weights, choices, flags], np.clip(slid, -RANGE_SPAN / 2, RANGE_SPAN / 2))
 
     def _by_knob(self, values: Floats, how: np.ufunc = np.add) -> Floats:

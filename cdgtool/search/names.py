@@ -52,7 +52,6 @@ class NameTable:
 
     def __init__(self, most: int) -> None:
         self.matrix = sparse.csr_array((0, 1), dtype=np.float32)
-        self._dense: Tensor | None = None
         self._most = most
         self._ids: dict[str, int] = defaultdict(count().__next__)
         self._shared: list[str] = []  # a token of one event relates it to nothing, and gets no column
@@ -65,14 +64,6 @@ class NameTable:
             self._sizes.append(len(own))
             self._tokens.extend(map(self._ids.__getitem__, own))
         self._tabulate()
-        self._dense = None
-
-    def sums(self, events: NDArray[np.int64]) -> TokenSums:
-        if self.matrix.shape[1] > FEW_TOKENS:
-            return TokenSums(self.matrix[events])
-        if self._dense is None:
-            self._dense = tensor(self.matrix.toarray())
-        return TokenSums(self._dense.index_select(0, torch.from_numpy(events)))
 
     def hints(self, space: Space) -> NDArray[np.float32]:
         """For each column, the coordinates that its token seems to name, like the weight `mul` for `op=mul`."""
@@ -95,8 +86,21 @@ class NameTable:
         self.matrix = sparse.csr_array((np.ones(kept.sum(), np.float32), (event[kept], column[token[kept]])), shape)
 
 
+class Rows:
+    """A matrix with a row per event, for products with a few of them at a time."""
+
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        self.matrix = matrix
+        self._dense = tensor(matrix.toarray()) if matrix.shape[1] <= FEW_TOKENS else None
+
+    def sums(self, events: NDArray[np.int64]) -> TokenSums:
+        if self._dense is None:
+            return TokenSums(self.matrix[events])
+        return TokenSums(self._dense.index_select(0, torch.from_numpy(events)))
+
+
 class TokenSums:
-    """Products with some events' rows of a `NameTable`."""
+    """Products with some of those rows."""
 
     def __init__(self, rows: sparse.csr_array | Tensor) -> None:
         self._rows = rows

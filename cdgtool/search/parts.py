@@ -9,14 +9,17 @@ from dataclasses import dataclass
 class Parts:
     names: bool = True  # events that share a token share parameters
     hints: bool = True  # a token that names an option starts out tied to it
-    counts: bool = True  # learn from how often an event was hit, not only whether
-    network: bool = True  # the residual network
+    crossings: bool = True  # sets of tokens in which holes gather have effects of their own
+    rarity: bool = True  # so do the rarely hit events, and holes with them
+    stand_ins: bool = True  # rare events are sought in place of holes with opaque names
     linear: bool = True  # the sparse log-linear term
+    network: bool = True  # the residual network
+    counts: bool = True  # learn from how often an event was hit, not only whether
     relevance: bool = True  # the network's inputs are scaled by their log-linear effects
     blend: bool = True  # the network counts as far as it predicts new simulations
     overlaps: bool = True  # inputs for the chance that two draws agree
+    ends: bool = True  # inputs for how far a range is from each of its ends
+    aims: bool = True  # some of the stencil first descends on single holes
     descent: bool = True  # try points by Armijo descent
-    grafts: bool = True  # templates that hit a hole's rare kin are carried over to it
-    exploration: bool = True  # the unfiltered group
+    window: bool = True  # a batch is valued together with the latest simulations
     doubt: bool = True  # holes count less as predicted hits fail to come
-    pairs: bool = True  # holes count less if two of their tokens are never hit together

@@ -4,7 +4,7 @@
 
 y is a residual network of the template, shared by all events, and scaled by how well it has predicted. u_e and
 b_e are a residual network of the tokens of the event's name, plus a small part of the event's own. d_e is a sum over
-those tokens, which `Effects` fits first; the rest is trained on what that leaves.
+the event's `Terms`, which `Effects` fits first; the rest is trained on what that leaves.
 """
 
 from __future__ import annotations
@@ -23,12 +23,13 @@ from cdgtool.search.blend import MEMORY, Blend
 from cdgtool.search.effects import Effects
 from cdgtool.search.features import Features, tensor
 from cdgtool.search.history import History
-from cdgtool.search.names import NameTable, TokenSums
+from cdgtool.search.names import NameTable, Rows, TokenSums
 from cdgtool.search.network import Residual, Trained
 from cdgtool.search.parts import Parts
 from cdgtool.search.regimen import regimen_for
 from cdgtool.search.sampling import draw
 from cdgtool.search.strategy import State
+from cdgtool.search.terms import Terms
 from coverage_models.hits import COUNTED_EVENTS
 
 RANK = 32  # of u and y
@@ -37,6 +38,8 @@ EMBEDDING = 48  # of a token
 TOKEN_WEIGHTS = 600_000  # at most, which bounds the time of a step and the size of a checkpoint
 BASE_LOGIT = -2.0
 HINT = 0.9  # where d starts, for a token that names an option
+BLIND = 0.27  # of that, for every option, if a name has no such token: its event probably needs a little of each
+BLIND_EVENTS = 500  # so many get half of that, since few events are slow to undo a wrong hint
 
 ROWS, EVENTS = 128, 512  # sampled for one step
 RARE_POWER = 0.45  # an event is sampled in proportion to its hits, to minus this power
@@ -45,10 +48,11 @@ LEVEL_ROWS = 200  # simulations on which the blend is given the level of the who
 MOST_STEPS = 400
 GROWTH = 0.07  # of the campaign, from one sweep of the log-linear term to the next
 MOST_SWEEPS, MOST_SWEPT = 4, 3000  # at once, and simulations in each
-RATE, BIAS_RATE = 0.004, 0.05
+RATE, BIAS_RATE = 0.005, 0.05
 OWN_RATE, OWN_BIAS_RATE = 0.01, 0.2
 OWN_BIAS_PRECISION = 1.0  # of the Gaussian prior on an event's own bias
 FEW_INPUTS = 36  # a network with no more inputs than this needs next to no noise on them
+JITTER, IDLE = 4.0, 0.4  # further noise, times how far the network's share in the blend is below that
 AVERAGE = 0.02  # steps in the running mean of the weights, for each simulation so far
 
 LEAST_USE = 0.04  # of the typical input's effects: a knob with no log-linear effect may yet have another kind
@@ -80,9 +84,11 @@ class Surrogate:
         self._templates = Residual(features.size, WIDTH, WIDTH, RANK + 1, rng)
         self._events = Residual(None, EMBEDDING, 2 * EMBEDDING, RANK + 2, rng)
         self._names = NameTable(max(64, TOKEN_WEIGHTS // (EMBEDDING + 2 + features.size)))
+        self._rows = Rows(self._names.matrix)
         self._tokens = Trained(torch.zeros(0, EMBEDDING + 2))
         self._rates = tensor([RATE] * EMBEDDING + [BIAS_RATE] * 2)
-        self._effects = Effects(history, self._names, features.size, counts=parts.counts and self._regimen.counts)
+        self._terms = Terms(features.size)
+        self._effects = Effects(history, self._terms, counts=parts.counts and self._regimen.counts)
         self._own = torch.zeros(0, RANK + 5)  # u, the two biases, then the mean squared gradient of each of the three
         self._blending = Blend()
         self._steps = 0
@@ -109,9 +115,9 @@ class Surrogate:
         has = self.names[events]
         summed = tensor(has @ self._tokens.mean.numpy())
         named = self._events(summed[:, _EMBEDDED]) + self._own[events, : RANK + 2]
-        slopes, intercepts = tensor(has @ self._effects.slopes.numpy()), tensor(has @ self._effects.intercepts.numpy())
-        weights = torch.cat([named[:, :RANK], torch.ones(len(events), 1), slopes], dim=1)
-        return Heads(weights, named[:, RANK] + summed[:, EMBEDDING] + intercepts + BASE_LOGIT)
+        linear = self._terms.of(events)
+        weights = torch.cat([named[:, :RANK], torch.ones(len(events), 1), linear[:, :-1]], dim=1)
+        return Heads(weights, named[:, RANK] + summed[:, EMBEDDING] + linear[:, -1] + BASE_LOGIT)
 
     def logits(self, inputs: Tensor, heads: Heads, blend: float | None = None) -> Tensor:
         """One row per template, from its `Features`, and one column per event."""
@@ -136,23 +142,24 @@ class Surrogate:
         distinct, places = np.unique(rows, return_inverse=True)
         inputs = self._features(tensor(history.points[distinct]))
         weights = self._sampling_weights(len(passed))
-        linear = self._effects.by_token(inputs[0]).T.contiguous()
         # With few simulations for each input, the network would learn the seeds' noise by heart.
         noise = ((self._features.size / FEW_INPUTS) ** 3 / len(passed)) ** 0.5
+        noise += JITTER * max(0, IDLE - self._blend())
         for step, chosen in enumerate(torch.from_numpy(places)):
             if step % 2 == 0:
                 events = draw(weights, EVENTS, rng)
-                sums = self._names.sums(events)
+                sums, effects = self._rows.sums(events), self._terms.of(events)
             noisy = tensor(rng.standard_normal((len(chosen), self._features.size), np.float32)).mul_(noise)
             noisy.add_(inputs[1].index_select(0, chosen)).mul_(self._relevance)
-            self._step(rows[step], noisy, linear.index_select(0, chosen).T, events, sums, len(passed))
+            linear = torch.addmm(effects[:, -1:], effects[:, :-1], inputs[0].index_select(0, chosen).T)
+            self._step(rows[step], noisy, linear, events, sums, len(passed))
 
     def state(self) -> State:
         return {
             "templates": self._templates.trained.state(),
             "events": self._events.trained.state(),
             "tokens": self._tokens.state(),
-            "effects": self._effects.learnt.numpy().copy(),
+            **self._terms.state(),
             "relevance": self._relevance.numpy().copy(),
             "own": self._own.numpy().copy(),
             "blends": self._blending.scores.copy(),
@@ -164,7 +171,7 @@ class Surrogate:
         self._events.trained.restore(state["events"])
         self._tokens = Trained(torch.zeros(state["tokens"].shape[1], len(self._rates)))
         self._tokens.restore(state["tokens"])
-        self._effects.learnt = tensor(state["effects"].reshape(len(self._tokens.weights), self._features.size + 1))
+        self._terms.restore(state)
         self._relevance = tensor(state["relevance"].reshape(self._features.size))
         self._own = tensor(state["own"].reshape(len(state["own"]), RANK + 5))
         self._blending.scores = state["blends"].reshape(self._blending.scores.shape).copy()
@@ -178,10 +185,12 @@ class Surrogate:
         self._rows_swept = len(passed)
         rows = passed if len(passed) <= MOST_SWEPT else np.sort(rng.choice(passed, MOST_SWEPT, replace=False))
         inputs = self._features(tensor(self._history.points[rows]))[0]
+        parts, unseen = self._parts, self._regimen.unseen
+        self._terms.regroup(self._history, rng, rarity=parts.rarity and unseen, crossed=parts.crossings and unseen)
         for _ in range(min(int(1 + 2 * growth), MOST_SWEEPS)):
             self._effects.sweep(rows, inputs, rng)
-        if self._parts.relevance:
-            self._relevance = _relevance(self._effects.slopes, self.names.T @ (1 / (3.0 + self._history.tally.hits)))
+        if parts.relevance:
+            self._relevance = _relevance(self._effects.use())
 
     def _blend(self) -> float:
         parts = self._parts
@@ -208,8 +217,11 @@ class Surrogate:
         new = torch.zeros(max(0, self.names.shape[1] - have), len(self._rates))
         new[:, _EMBEDDED] = tensor(np.random.default_rng(have).normal(0, 0.1, (len(new), EMBEDDING)))
         self._tokens = self._tokens.extended(new)
-        hints = tensor(self._names.hints(self._history.space)) * (HINT * (self._parts.hints and self._parts.linear))
-        self._effects.take_hints(functional.pad(hints, (0, self._features.size - hints.shape[1])))
+        strength = HINT * (self._parts.hints and self._parts.linear)
+        hints = tensor(self._names.hints(self._history.space)) * strength
+        blind = BLIND * len(names) / (len(names) + BLIND_EVENTS) * strength * self._features.is_share
+        self._terms.take_names(self.names, hints, blind)
+        self._rows = Rows(self.names)
 
     def _sample_rows(self, passed: NDArray[np.int64], steps: int, rng: np.random.Generator) -> NDArray[np.int64]:
         if len(passed) <= ROWS:
@@ -234,7 +246,7 @@ class Surrogate:
     ) -> None:
         """One step on the log-likelihood of some events' counts in some simulations, with a row per event.
 
-        `inputs` are the template network's for `rows`, and `linear` holds each token's log-linear term in them.
+        `inputs` are the template network's for `rows`, and `linear` holds the events' log-linear terms in them.
         """
         counts = tensor(self._history.counts(rows, events).T.copy())
         index = torch.from_numpy(events)
@@ -245,7 +257,7 @@ class Surrogate:
         named, back_through_events = self._events.training(summed[:, _EMBEDDED])
         head = named.add_(own[:, : RANK + 2])
         u, y, biases = head[:, :RANK], shared[:, :RANK], head[:, RANK:] + summed[:, _BIASES]
-        logits = sums.over_tokens(linear).addmm_(u, y.T).add_(shared[:, RANK] + BASE_LOGIT).add_(biases[:, :1])
+        logits = linear.addmm_(u, y.T).add_(shared[:, RANK] + BASE_LOGIT).add_(biases[:, :1])
         counted = (events < COUNTED_EVENTS) & self._parts.counts
         error, repeat_error = _errors(logits, biases[:, 1:], counts, counted)
         if self._regimen.covered < 1:
@@ -265,9 +277,8 @@ class Surrogate:
             trained.mean.lerp_(trained.weights, 1 / (1 + AVERAGE * passed))
 
 
-def _relevance(slopes: Tensor, token_weights: NDArray[np.float64]) -> Tensor:
+def _relevance(use: Tensor) -> Tensor:
     """A scale for each of the network's inputs, by its log-linear effects: the network is slow to see dead knobs."""
-    use = (tensor(token_weights) @ slopes.square()).sqrt()
     use = (use + 1e-6) / (use.square().mean().sqrt() + 1e-6) + LEAST_USE
     return 1.5 * use / (use + RELEVANT)
 

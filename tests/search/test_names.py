@@ -1,12 +1,14 @@
-"""What the search reads from event names: neighbours, hints, illegal pairs and donors."""
+"""What the search reads from event names: neighbours, hints, crossings and stand-ins."""
 
 from itertools import product
 
 import numpy as np
+import pytest
+from scipy import sparse
 
-from cdgtool.search.donors import donors, stand_ins
+from cdgtool.search import crossings
 from cdgtool.search.names import NameTable
-from cdgtool.search.pairs import worst_records
+from cdgtool.search.stand_ins import stand_ins
 from cdgtool.templates.knobs import Range, Weights
 from cdgtool.templates.space import Space
 from tests.search.support import KNOBS, Run
@@ -50,27 +52,23 @@ def test_a_word_of_two_knobs_goes_to_the_one_whose_options_fit_the_field():
     assert found["cg.cause=timer.size=a"] == {"line.timer"}
 
 
-def test_only_a_pair_that_is_never_hit_together_counts_against_a_hole():
-    bins = list(product(range(4), range(4), range(30)))
-    illegal = np.array([(a, b) == (0, 1) for a, b, _ in bins])
-    unlucky = np.array([(a + 4 * b + c) % 7 == 0 for a, b, c in bins])
-    hard = [f"hard.x={x}.y={y}" for x, y in product(range(20), range(20))]
-    names = table_of([f"cg.a={a}.b={b}.c={c}" for a, b, c in bins] + hard).matrix
-    records = worst_records(names, np.pad(~illegal & ~unlucky, (0, len(hard))))
-    illegal = np.pad(illegal, (0, len(hard)))
-    assert records[illegal].max() < 0.5 and records[~illegal].min() == 1
+@pytest.mark.parametrize("seed", range(5))
+def test_a_crossing_holds_the_events_that_have_all_its_tokens(seed):
+    rng = np.random.default_rng(seed)
+    has = rng.random((rng.integers(1, 300), 9)) < 0.7
+    sets = rng.integers(9, size=(20, 3)).repeat(crossings.MOST_TOKENS // 3, axis=1)
+    columns = crossings.columns(sparse.csr_array(has.astype(np.float32)), sets)
+    assert np.array_equal(columns.toarray(), has[:, sets].all(axis=2))
 
 
-def test_a_donor_hit_the_rare_event_that_is_most_like_the_hole():
-    def simulate(template, _):
-        rare = {("a", "x", "p"): template["rate"] > 0.95, ("b", "y", "q"): template["rate"] < 0.05}
-        return {f"cg.i={i}.j={j}.k={k}": int(rare.get((i, j, k), 0)) for i, j, k in product("ab", "xy", "pq")}
-
-    history = Run(simulate, "dirichlet").go(200).history
-    holes = np.array([history.names.index(name) for name in ("cg.i=a.j=x.k=q", "cg.i=b.j=y.k=p")]).repeat(20)
-    rows = donors(history, table_of(history.names).matrix, holes, np.random.default_rng(0))
-    high, low = np.array([history.templates[row]["rate"] for row in rows]).reshape(2, 20)
-    assert (high > 0.95).sum() >= 17 and (low < 0.05).sum() >= 17
+def test_the_first_crossing_is_the_one_in_which_holes_gather():
+    bins = np.array(list(product(range(4), range(4), range(30))))
+    corner = (bins[:, 0] == 2) & (bins[:, 1] == 1)
+    holes = np.where(corner, bins[:, 2] >= 6, np.arange(len(bins)) % 41 == 0)
+    names = table_of([f"cg.a={a}.b={b}.c={c}" for a, b, c in bins]).matrix
+    none = np.zeros((0, crossings.MOST_TOKENS), np.int64)
+    chosen = crossings.choose(names, holes, ~holes, none, np.random.default_rng(0))
+    assert np.array_equal(crossings.columns(names, chosen).toarray()[:, 0], corner)
 
 
 def test_a_rare_event_stands_in_for_an_unhit_hole_whose_name_says_nothing():

@@ -1,5 +1,7 @@
 """The surrogate's parts, on data whose true effects are known."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 import torch
@@ -11,6 +13,7 @@ from cdgtool.search.names import NameTable
 from cdgtool.search.network import Residual, _forward
 from cdgtool.search.parts import Parts
 from cdgtool.search.surrogate import Surrogate
+from cdgtool.search.terms import Terms
 from cdgtool.templates.knobs import Choice, Flag, Range, Weights
 from cdgtool.templates.space import Space
 from tests.search.support import Run
@@ -18,15 +21,17 @@ from tests.search.support import Run
 KNOBS = tuple(Weights.equal(f"k{index}", ("p", "q", "r", "s")) for index in range(8))
 
 
-def fitted_slopes(simulate, simulations):
-    history = Run(simulate, "dirichlet", KNOBS).go(simulations).history
-    names, features = NameTable(100), Features(history.space, overlaps=False)
+def fitted_slopes(simulate, simulations, knobs=KNOBS, rarity=False, crossed=False):
+    history = Run(simulate, "dirichlet", knobs).go(simulations).history
+    names, features, rng = NameTable(100), Features(history.space, overlaps=False), np.random.default_rng(0)
     names.extend(history.names)
-    effects = Effects(history, names, features.size, counts=True)
-    effects.take_hints(torch.zeros(names.matrix.shape[1], features.size))
+    terms = Terms(features.size)
+    terms.take_names(names.matrix, torch.zeros(names.matrix.shape[1], features.size), torch.zeros(features.size))
+    effects = Effects(history, terms, counts=True)
     for _ in range(12):
-        effects.sweep(np.arange(simulations), features(tensor(history.points))[0], np.random.default_rng(0))
-    return dict(zip(history.names, names.matrix @ effects.slopes.numpy(), strict=True))
+        terms.regroup(history, rng, rarity=rarity, crossed=crossed)
+        effects.sweep(np.arange(simulations), features(tensor(history.points))[0], rng)
+    return dict(zip(history.names, terms.of(np.arange(len(history.names)))[:, :-1].numpy(), strict=True))
 
 
 def test_an_event_that_was_never_hit_gets_the_effects_of_its_tokens():
@@ -40,6 +45,37 @@ def test_an_event_that_was_never_hit_gets_the_effects_of_its_tokens():
 
     slopes = fitted_slopes(simulate, 500)["x.a=1.b=2"]
     assert np.flatnonzero(np.abs(slopes) > 0.25).tolist() == [1, 22] and slopes[[1, 22]].min() > 0.4
+
+
+def test_a_crossing_learns_a_need_that_neither_of_its_tokens_has_alone():
+    def simulate(template, rng):
+        bins = list(product(range(4), range(4), range(12)))
+        rates = [0.1 if (a, b) != (1, 2) else (c < 8) * 0.2 * (template["k3"]["q"] / 1000) ** 2 for a, b, c in bins]
+        return {f"x.a={a}.b={b}.c={c}": count for (a, b, c), count in zip(bins, rng.poisson(rates), strict=True)}
+
+    alone, crossed = (fitted_slopes(simulate, 400, crossed=crossed) for crossed in (False, True))
+    assert crossed["x.a=1.b=2.c=11"][13] > 0.6 > alone["x.a=1.b=2.c=11"][13]
+    assert abs(crossed["x.a=1.b=0.c=11"][13]) < 0.2
+
+
+def test_a_nameless_hole_takes_after_the_rare_events():
+    def simulate(template, rng):
+        rare, common = (template["k2"][option] / 1000 for option in "pq")
+        counts = rng.poisson([0, *[0.02 * rare**2] * 150, *[0.5 * common] * 150])
+        return {f"e{index}x": count for index, count in enumerate(counts)}
+
+    assert fitted_slopes(simulate, 400, rarity=True)["e0x"].argmax() == 8
+    assert fitted_slopes(simulate, 400)["e0x"].argmax() == 9
+
+
+def test_an_event_that_needs_a_range_off_both_ends_peaks_between_them():
+    def simulate(template, rng):
+        return {f"e{index}x": rng.poisson((template["n"] * (1 - template["n"])) ** 2) for index in range(40)}
+
+    knobs = (Range("n", 0, 1, 0, integer=False),)
+    inputs = Features(Space(knobs))(tensor([[0.02], [0.5], [0.98]]))[0].numpy()
+    low, middle, high = inputs @ fitted_slopes(simulate, 300, knobs)["e0x"]
+    assert middle > max(low, high) + 1
 
 
 def test_bursts_that_no_knob_explains_make_no_effects():
@@ -76,6 +112,16 @@ def test_a_network_that_is_blended_away_leaves_the_predicted_number_of_hits():
     surrogate.restore({**surrogate.state(), "blends": np.array([99.0, 0, 0, 0, 0, 0])})
     chances = surrogate.logits(features(tensor(history.points)), surrogate.heads(np.arange(4))).sigmoid()
     assert chances.sum().item() == pytest.approx(history.tally.hits.sum(), rel=0.25)
+
+
+def test_scatter_drops_small_weights_and_keeps_large_ones():
+    space = Space(KNOBS[:1])
+    start = space.to_vectors(space.encode([{"k0": {"p": 50, "q": 650, "r": 300, "s": 0}}] * 200))
+    weights = [
+        template["k0"] for template in space.templates(Moves(space).scatter(start, 0.3, np.random.default_rng(0)))
+    ]
+    assert 40 < sum(one["p"] == 0 for one in weights) < 100
+    assert min(min(one["q"], one["r"]) for one in weights) > 30 and len({one["q"] for one in weights}) > 100
 
 
 def test_descent_moves_every_kind_of_knob_that_matters_and_no_other():
