@@ -1,9 +1,8 @@
-"""Strategies side by side on the small awkward designs, or with --ablation, `dnnaif` without each of its parts."""
+"""Strategies side by side on the small awkward designs."""
 
 import argparse
 import os
-from dataclasses import fields, replace
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 from statistics import mean, stdev
 
@@ -14,49 +13,61 @@ from cdgtool.bench.run import Run
 from cdgtool.bench.runner import run_bench
 from cdgtool.bench.strategies import factories
 from cdgtool.config.load import load_settings
-from cdgtool.search.dnnaif import Dnnaif
-from cdgtool.search.parts import Parts
 from cdgtool.search.strategy import StrategyFactory
 
-PICORV32 = Path(__file__).parents[1] / "campaigns" / "picorv32" / "campaign.yaml"
+CAMPAIGNS = {"hard": "northstar-hard", "picorv32": Path(__file__).parents[1] / "campaigns/picorv32/campaign.yaml"}
 
 
-def holes(runs: list[Run], budget: int, unreachable: int) -> str:
-    """The mean of the holes left, and its standard error."""
-    left = [run.targets - unreachable - run.covered_after(budget) for run in runs]
-    return f"{mean(left):,.0f}" + (f" ± {stdev(left) / len(left) ** 0.5:.0f}" if len(left) > 1 else "")
+class Case:
+    """A design, a budget and a number of runs, from `DESIGN:BUDGET:RUNS`."""
+
+    def __init__(self, text: str) -> None:
+        self.name, budget, runs = text.split(":")
+        self.budget, self.runs = int(budget), int(runs)
+        self._design = None if self.name in CAMPAIGNS else DESIGNS[self.name]()
+        settings = load_settings(CAMPAIGNS.get(self.name, "northstar"))
+        if self._design:
+            settings = replace(settings, name=self.name, knobs=self._design.knobs)
+        search, run = replace(settings.search, budget=self.budget), replace(settings.run, jobs=1)
+        self._settings = replace(settings, search=search, run=run)
+
+    def run(self, strategies: dict[str, StrategyFactory], seeds: range, out: Path) -> dict[str, list[Run]]:
+        return run_bench(self._settings, strategies, seeds, out / self.name, simulator=self._design)
+
+    def holes(self, run: Run, simulations: int) -> int:
+        """Those that are not known to be unreachable."""
+        return run.targets - (self._design.unreachable if self._design else 0) - run.covered_after(simulations)
 
 
-def column(case: str, strategies: dict[str, StrategyFactory], first_seed: int, out: Path) -> list[str]:
-    name, budget, seeds = case.split(":")
-    if name == "picorv32":
-        design, settings = None, load_settings(PICORV32)
-    else:
-        design = DESIGNS[name]()
-        settings = replace(load_settings("northstar"), name=name, knobs=design.knobs)
-    settings = replace(settings, search=replace(settings.search, budget=int(budget)), run=replace(settings.run, jobs=1))
-    runs = run_bench(settings, strategies, range(first_seed, first_seed + int(seeds)), out / name, simulator=design)
-    return [holes(own, int(budget), design.unreachable if design else 0) for own in runs.values()]
+def parser_for(description: str, out: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("cases", nargs="+", metavar="DESIGN:BUDGET:RUNS", help=f"of {', '.join(DESIGNS | CAMPAIGNS)}")
+    parser.add_argument("--first-seed", type=int, default=101)
+    parser.add_argument("--out", type=Path, default=Path(out), help="finished runs are kept here")
+    return parser
+
+
+def print_table(heading: list[str], *columns: list[str]) -> None:
+    for row in (heading, ["---"] * len(heading), *zip(*columns, strict=True)):
+        print("|", " | ".join(row), "|")
+
+
+def column(case: Case, strategies: dict[str, StrategyFactory], first_seed: int, out: Path) -> list[str]:
+    """For each strategy, the mean of the holes left, and its standard error."""
+    cells = []
+    for runs in case.run(strategies, range(first_seed, first_seed + case.runs), out).values():
+        left = [case.holes(run, case.budget) for run in runs]
+        cells.append(f"{mean(left):,.0f}" + (f" ± {stdev(left) / len(left) ** 0.5:.0f}" if len(left) > 1 else ""))
+    return cells
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="+", metavar="DESIGN:BUDGET:SEEDS", help=f"of {', '.join(DESIGNS)}, picorv32")
-    parser.add_argument("--ablation", action="store_true")
+    parser = parser_for(__doc__, "designs.bench")
     parser.add_argument("--strategies", default="dnnaif,cmaes,dirichlet")
-    parser.add_argument("--first-seed", type=int, default=101)
-    parser.add_argument("--out", type=Path, default=Path("designs.bench"), help="finished runs are kept here")
     arguments = parser.parse_args()
-    strategies = dict(factories(["dnnaif"] if arguments.ablation else arguments.strategies.split(",")))
-    if arguments.ablation:
-        strategies |= {f"no {part.name}": partial(Dnnaif, parts=Parts(**{part.name: False})) for part in fields(Parts)}
-    columns = [column(case, strategies, arguments.first_seed, arguments.out) for case in arguments.cases]
-    for row in (
-        ["holes left", *arguments.cases],
-        ["---"] * (1 + len(columns)),
-        *zip(strategies, *columns, strict=True),
-    ):
-        print("|", " | ".join(row), "|")
+    strategies = factories(arguments.strategies.split(","))
+    columns = [column(Case(case), strategies, arguments.first_seed, arguments.out) for case in arguments.cases]
+    print_table(["holes left", *arguments.cases], list(strategies), *columns)
 
 
 if __name__ == "__main__":
