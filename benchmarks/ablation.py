@@ -6,6 +6,7 @@ a third of the runs that leaving out one part at a time would.
 
 from dataclasses import fields
 from functools import partial
+from itertools import compress
 from pathlib import Path
 
 from designs import Case, parser_for, print_table  # isort: skip  # first, since it sets NumPy's threads
@@ -16,34 +17,36 @@ from numpy.typing import NDArray
 from cdgtool.search.dnnaif import Dnnaif
 from cdgtool.search.parts import Parts
 
-PARTS = np.array([part.name for part in fields(Parts)])
-LEFT_OUT = 0.2  # of the runs, for each part
+PARTS = [part.name for part in fields(Parts)]
+LEFT_OUT = 3.2  # parts in a run, on average, and at most half of them
 PLANS = 2000
 
 
-def plan(runs: int) -> NDArray[np.bool_]:
+def plan(parts: list[str], runs: int) -> NDArray[np.bool_]:
     """The parts that each run goes without: of many random plans, the one with the least errors."""
-    if runs < 2 * len(PARTS):
-        raise SystemExit(f"a case needs at least {2 * len(PARTS)} runs")
-    rng, even = np.random.default_rng(0), np.tile(np.arange(runs)[:, None] < LEFT_OUT * runs, len(PARTS))
+    if runs <= 2 * len(parts):
+        raise SystemExit(f"a case needs more than {2 * len(parts)} runs")
+    share = min(LEFT_OUT / len(parts), 0.5)
+    rng, even = np.random.default_rng(0), np.tile(np.arange(runs)[:, None] < share * runs, len(parts))
     plans = (rng.permuted(even, axis=0) for _ in range(PLANS))
     # With neither the linear term nor the network there would be no surrogate.
-    plans = (off for off in plans if not off[:, np.isin(PARTS, ["linear", "network"])].all(axis=1).any())
+    plans = (off for off in plans if off[:, np.isin(parts, ["linear", "network"])].sum(axis=1).max() < 2)
     return min(plans, key=lambda off: variances(off).sum())
 
 
 def variances(off: NDArray[np.bool_]) -> NDArray[np.float64]:
-    return np.linalg.inv(len(off) * np.cov(off.T, bias=True) + 1e-9 * np.eye(len(PARTS))).diagonal()
+    return np.linalg.inv(len(off) * np.cov(off.T, bias=True) + 1e-9 * np.eye(off.shape[1])).diagonal()
 
 
-def column(case: Case, first_seed: int, out: Path) -> list[str]:
-    off, logs = plan(case.runs), []
+def column(case: Case, parts: list[str], first_seed: int, out: Path) -> list[str]:
+    off, logs = plan(parts, case.runs), []
     for seed, row in enumerate(off, first_seed):
-        name, parts = " ".join(["without", *PARTS[row]]), Parts(**dict.fromkeys(PARTS[row].tolist(), False))
-        (run,) = case.run({name: partial(Dnnaif, parts=parts)}, range(seed, seed + 1), out)[name]
+        without = list(compress(parts, row))
+        name, strategy = " ".join(["without", *without]), partial(Dnnaif, parts=Parts(**dict.fromkeys(without, False)))
+        (run,) = case.run({name: strategy}, range(seed, seed + 1), out)[name]
         logs.append(np.log1p(np.mean([case.holes(run, at) for at in range(case.budget // 2, case.budget + 1)])))
     (level, *effects), (squares,), *_ = np.linalg.lstsq(np.column_stack([np.ones(len(off)), off]), logs)
-    errors = np.sqrt(variances(off) * squares / (len(off) - len(PARTS) - 1))
+    errors = np.sqrt(variances(off) * squares / (len(off) - len(parts) - 1))
     cells = [
         ("**{:+.0%}**" if abs(effect) > 2 * error else "{:+.0%}").format(np.expm1(effect))
         for effect, error in zip(effects, errors, strict=True)
@@ -52,9 +55,12 @@ def column(case: Case, first_seed: int, out: Path) -> list[str]:
 
 
 def main() -> None:
-    arguments = parser_for(__doc__, "ablation.bench").parse_args()
-    columns = [column(Case(case), arguments.first_seed, arguments.out) for case in arguments.cases]
-    print_table(["without", *arguments.cases], [*PARTS, "*holes with all parts*", "*standard error*"], *columns)
+    parser = parser_for(__doc__, "ablation.bench")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    arguments = parser.parse_args()
+    parts = arguments.parts
+    columns = [column(Case(case), parts, arguments.first_seed, arguments.out) for case in arguments.cases]
+    print_table(["without", *arguments.cases], [*parts, "*holes with all parts*", "*standard error*"], *columns)
 
 
 if __name__ == "__main__":

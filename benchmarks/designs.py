@@ -15,7 +15,11 @@ from cdgtool.bench.strategies import factories
 from cdgtool.config.load import load_settings
 from cdgtool.search.strategy import StrategyFactory
 
-CAMPAIGNS = {"hard": "northstar-hard", "picorv32": Path(__file__).parents[1] / "campaigns/picorv32/campaign.yaml"}
+CAMPAIGNS = {
+    "hard": "northstar-hard",
+    "paper": "northstar-paper",
+    "picorv32": Path(__file__).parents[1] / "campaigns" / "picorv32" / "campaign.yaml",
+}
 
 
 class Case:
