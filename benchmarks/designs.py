@@ -16,6 +16,7 @@ from cdgtool.config.load import load_settings
 from cdgtool.search.strategy import StrategyFactory
 
 CAMPAIGNS = {
+    "pipeline": "northstar",
     "hard": "northstar-hard",
     "paper": "northstar-paper",
     "picorv32": Path(__file__).parents[1] / "campaigns" / "picorv32" / "campaign.yaml",
