@@ -50,7 +50,7 @@ class Dnnaif(Strategy):
         torch.set_num_threads(1)  # sums must not depend on the number of cores
         self._parts, self._regimen = parts, regimen_for(history.goal)
         self._moves = Moves(self.space)
-        self._features = Features(self.space, overlaps=parts.overlaps, ends=parts.ends)
+        self._features = Features(self.space, overlaps=parts.overlaps)
         self._surrogate = Surrogate(history, self._features, parts, np.random.default_rng(0))
         self._passing = PassModel(history)
         self._iterations = 0

@@ -9,14 +9,13 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from cdgtool.templates.knobs import Range, Weights
+from cdgtool.templates.knobs import Weights
 from cdgtool.templates.space import Space
 
 MOST_OVERLAPS = 64
 LOG_FLOOR = 0.04  # of an even share
 BACKGROUND = 1.5  # what the log above an even share counts for, beside the log above the floor
 OVERLAP_FLOOR = 0.03
-END_FLOOR = 0.05  # of a range
 ROOT = 0.35
 
 
@@ -29,12 +28,11 @@ class Features:
     """Two views of a point, each input of about unit spread under random templates.
 
     The chance of a run of draws is a product of shares, so the linear term gets their logs. Many events also come
-    about without their option, and gain most from a large share, so the log is taken above two floors. A range is often
-    a chance too, and an event may need it off either end, so both distances count like shares. The network gets roots,
-    which stay tame near 0.
+    about without their option, and gain most from a large share, so the log is taken above two floors. The network gets
+    roots, which stay tame near 0.
     """
 
-    def __init__(self, space: Space, *, overlaps: bool = True, ends: bool = True) -> None:
+    def __init__(self, space: Space, *, overlaps: bool = True) -> None:
         weights = [(knob, columns) for knob, columns in space.blocks if isinstance(knob, Weights)]
         # Two draws agree with probability sum(a * b). That drives repeats and hazards, within one knob and between
         # two with the same options, and a network is slow to learn it.
@@ -43,9 +41,7 @@ class Features:
         terms = [(a.start + i, b.start + i, pair) for pair, (a, b) in enumerate(pairs) for i in range(a.stop - a.start)]
         self._left, self._right, self._pair = torch.tensor(terms, dtype=torch.int64).reshape(-1, 3).T.contiguous()
         self._pairs = len(pairs)
-        ranges = [columns.start for knob, columns in space.blocks if ends and isinstance(knob, Range)]
-        self._ranges = torch.tensor(ranges, dtype=torch.int64)
-        self.size = space.size + len(pairs) + 2 * len(ranges)
+        self.size = space.size + len(pairs)
 
         options = torch.full((self.size,), 2.0)
         self.is_share = torch.zeros(space.size, dtype=torch.bool)
@@ -66,7 +62,4 @@ class Features:
         overlaps = torch.full((len(points), self._pairs), 1e-3).index_add(1, self._pair, products)
         logs = (points + LOG_FLOOR * self._even).log() + BACKGROUND * (points + self._even).log()
         views = torch.where(self.is_share, torch.stack([logs, (points + 1e-3) ** ROOT]), points)
-        positions = points.index_select(1, self._ranges)
-        ends = torch.cat([positions, 1 - positions], dim=1) + END_FLOOR
-        more = torch.cat([overlaps + OVERLAP_FLOOR, ends], dim=1).log(), torch.cat([overlaps, ends], dim=1).sqrt()
-        return torch.cat([views, torch.stack(more)], dim=2)
+        return torch.cat([views, torch.stack([(overlaps + OVERLAP_FLOOR).log(), overlaps.sqrt()])], dim=2)

@@ -18,7 +18,6 @@ class Parts:
     relevance: bool = True  # the network's inputs are scaled by their log-linear effects
     blend: bool = True  # the network counts as far as it predicts new simulations
     overlaps: bool = True  # inputs for the chance that two draws agree
-    ends: bool = True  # inputs for how far a range is from each of its ends
     aims: bool = True  # some of the stencil first descends on single holes
     descent: bool = True  # try points by Armijo descent
     window: bool = True  # a batch is valued together with the latest simulations

@@ -21,8 +21,8 @@ from tests.search.support import Run
 KNOBS = tuple(Weights.equal(f"k{index}", ("p", "q", "r", "s")) for index in range(8))
 
 
-def fitted_slopes(simulate, simulations, knobs=KNOBS, rarity=False, crossed=False):
-    history = Run(simulate, "dirichlet", knobs).go(simulations).history
+def fitted_slopes(simulate, simulations, rarity=False, crossed=False):
+    history = Run(simulate, "dirichlet", KNOBS).go(simulations).history
     names, features, rng = NameTable(100), Features(history.space, overlaps=False), np.random.default_rng(0)
     names.extend(history.names)
     terms = Terms(features.size)
@@ -66,16 +66,6 @@ def test_a_nameless_hole_takes_after_the_rare_events():
 
     assert fitted_slopes(simulate, 400, rarity=True)["e0x"].argmax() == 8
     assert fitted_slopes(simulate, 400)["e0x"].argmax() == 9
-
-
-def test_an_event_that_needs_a_range_off_both_ends_peaks_between_them():
-    def simulate(template, rng):
-        return {f"e{index}x": rng.poisson((template["n"] * (1 - template["n"])) ** 2) for index in range(40)}
-
-    knobs = (Range("n", 0, 1, 0, integer=False),)
-    inputs = Features(Space(knobs))(tensor([[0.02], [0.5], [0.98]]))[0].numpy()
-    low, middle, high = inputs @ fitted_slopes(simulate, 300, knobs)["e0x"]
-    assert middle > max(low, high) + 1
 
 
 def test_bursts_that_no_knob_explains_make_no_effects():
