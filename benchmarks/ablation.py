@@ -1,7 +1,8 @@
 """What each part of `dnnaif` earns: how many more holes there are without it, over the second half of a campaign.
 
 Each run goes without a few parts, and a regression on the log of the holes tells their effects apart. That takes about
-a third of the runs that leaving out one part at a time would.
+a third of the runs that leaving out one part at a time would. Large parts that do the same job do not add up, and blur
+the small ones: use --parts to measure those by themselves.
 """
 
 from dataclasses import fields
@@ -45,13 +46,13 @@ def column(case: Case, parts: list[str], first_seed: int, out: Path) -> list[str
         name, strategy = " ".join(["without", *without]), partial(Dnnaif, parts=Parts(**dict.fromkeys(without, False)))
         (run,) = case.run({name: strategy}, range(seed, seed + 1), out)[name]
         logs.append(np.log1p(np.mean([case.holes(run, at) for at in range(case.budget // 2, case.budget + 1)])))
-    (level, *effects), (squares,), *_ = np.linalg.lstsq(np.column_stack([np.ones(len(off)), off]), logs)
+    (_, *effects), (squares,), *_ = np.linalg.lstsq(np.column_stack([np.ones(len(off)), off]), logs)
     errors = np.sqrt(variances(off) * squares / (len(off) - len(parts) - 1))
     cells = [
         ("**{:+.0%}**" if abs(effect) > 2 * error else "{:+.0%}").format(np.expm1(effect))
         for effect, error in zip(effects, errors, strict=True)
     ]
-    return [*cells, f"{np.expm1(level):,.0f}", f"{errors.mean():.0%}"]
+    return [*cells, f"{np.expm1(np.mean(logs)):,.0f}", f"{errors.mean():.0%}"]
 
 
 def main() -> None:
@@ -60,7 +61,7 @@ def main() -> None:
     arguments = parser.parse_args()
     parts = arguments.parts
     columns = [column(Case(case), parts, arguments.first_seed, arguments.out) for case in arguments.cases]
-    print_table(["without", *arguments.cases], [*parts, "*holes with all parts*", "*standard error*"], *columns)
+    print_table(["without", *arguments.cases], [*parts, "*holes in a typical run*", "*standard error*"], *columns)
 
 
 if __name__ == "__main__":
