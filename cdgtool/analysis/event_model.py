@@ -82,9 +82,9 @@ class EventModel:
         margin = _Z95 * np.sqrt(variance)
         return Prediction(expit(logits), expit(logits - margin), expit(logits + margin))
 
-    def effects(self) -> list[Effect]:
+    def effects(self, significance: float = SIGNIFICANCE) -> list[Effect]:
         """The terms that matter, the surest first."""
-        p_values = self._significant()
+        p_values = self._significant(significance)
         additive = _fit(self._design(list(p_values), products=False), self._hit).coefficients[1:].reshape(-1, CURVES)
         effects = []
         for index, coefficients in zip(p_values, additive, strict=True):
@@ -148,7 +148,7 @@ class EventModel:
         p_value = float(chdtrc(max(freedom, 1), ratio))
         return p_value, ratio, full.coefficients[-CURVES:]
 
-    def _significant(self) -> dict[int, float]:
+    def _significant(self, significance: float) -> dict[int, float]:
         """The corrected p-values of the terms left when those that the others make needless are taken out."""
         chosen = list(self._chosen)
         while True:
@@ -158,7 +158,7 @@ class EventModel:
                 p_value = self._test(design, _fit(design, self._hit), index)[0]
                 p_values[index] = p_value * int(self._corrections[index])
             weakest = max(p_values, key=p_values.__getitem__, default=None)
-            if weakest is None or p_values[weakest] <= SIGNIFICANCE:
+            if weakest is None or p_values[weakest] <= significance:
                 return p_values
             chosen.remove(weakest)
 

@@ -15,10 +15,12 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
-from cdgtool.analysis.summary import Indices, passing_rows, sampled
+from cdgtool.analysis.event_model import EventModel
+from cdgtool.analysis.summary import passing_rows, sampled
 from cdgtool.analysis.terms import Kind, Term, Terms
 from cdgtool.simulators.base import Status
 from cdgtool.store.record import CampaignRecord
+from cdgtool.templates.space import Floats
 
 Singles = NDArray[np.float32]
 
@@ -27,6 +29,8 @@ _FEWEST_HITS = 5
 _MOST_WORDS = 500
 _MOST_ROWS = 3000
 _MOST_PRODUCTS = 3e9  # rows by inputs by events
+_MOST_MODELS = 8
+_MODEL_HINT = 0.3  # a lax significance: to call a live knob idle is worse than to leave a dead one off the list
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,8 @@ def influence(record: CampaignRecord) -> Influence | None:
     passing = passing_rows(record)
     rows = sampled(rng, passing, _MOST_ROWS)
     terms = Terms(record.settings.knobs)
-    inputs, owners, curved = _inputs(terms, record, rows)
+    values = terms.values_in(record, rows)
+    inputs, owners, curved = _inputs(terms, values)
     if len(rows) < max(100, 3 * len(record.settings.knobs)) or not len(inputs):
         return None
     hits = record.tally.hits
@@ -73,7 +78,7 @@ def influence(record: CampaignRecord) -> Influence | None:
     scores = _scores(residuals, flags)
     totals = _scores(residuals, _totals(flags, [record.names[event] for event in events.tolist()]))
     failing = _failing_knobs(terms, record, rng)
-    leading = {knob for index in _leaders(inputs, flags) for knob in owners[index].knobs}
+    leading = _leading_knobs(terms, values, inputs, owners, flags)
     # In a small campaign a real effect is faint, so weaker evidence keeps a knob from being called idle.
     hint = max(SIGNIFICANCE, 20 / len(rows))
 
@@ -99,10 +104,14 @@ def influence(record: CampaignRecord) -> Influence | None:
     )
 
 
-def _leaders(inputs: Singles, flags: NDArray[np.bool_]) -> set[int]:
-    """The inputs that best predict some common event, first alone and then beside that first.
+def _leading_knobs(
+    terms: Terms, values: Floats, inputs: Singles, owners: list[Term], flags: NDArray[np.bool_]
+) -> set[str]:
+    """The knobs that best predict some common event, alone, beside the first, or in a model of the event.
 
-    A search moves the knobs of one event together, so each can hide behind the other when it is tested alone.
+    A search moves the knobs of one event together, so each can hide behind the other when it is tested alone. Where
+    an event needs both, only a model with their product tells them apart. Models are slow, so only the events that
+    the surest inputs lead get one.
     """
     hits, rows = flags.sum(axis=0), len(flags)
     common = flags[:, np.flatnonzero(np.minimum(hits, rows - hits) >= max(30, rows / 20))[:_MOST_WORDS]]
@@ -111,7 +120,14 @@ def _leaders(inputs: Singles, flags: NDArray[np.bool_]) -> set[int]:
     best, shared = alone[first, np.arange(len(first))], inputs @ inputs[first].T / rows
     beside = (alone - best * shared) / np.sqrt((1.001 - best**2) * (1.001 - shared**2))
     least = _threshold(alone.size) / np.sqrt(rows)
-    return {int(i) for r in (np.abs(alone), np.abs(beside)) for i in r.argmax(axis=0)[r.max(axis=0) > least]}
+    leading = [owners[i] for r in (np.abs(alone), np.abs(beside)) for i in r.argmax(axis=0)[r.max(axis=0) > least]]
+
+    surest: dict[int, int] = {}
+    for event in np.argsort(-np.abs(best), kind="stable")[: (np.abs(best) > least).sum()]:
+        surest.setdefault(first[event], event)
+    for event in list(surest.values())[:_MOST_MODELS]:
+        leading += [effect.term for effect in EventModel(terms, values, common[:, event]).effects(_MODEL_HINT)]
+    return {knob for term in leading for knob in term.knobs}
 
 
 def _totals(flags: NDArray[np.bool_], names: list[str]) -> Singles:
@@ -141,7 +157,7 @@ def _failing_knobs(terms: Terms, record: CampaignRecord, rng: np.random.Generato
     passed = np.array([status[row] == Status.PASSED for row in rows])
     if (~passed).sum() < _FEWEST_HITS:
         return set()
-    inputs, owners, _ = _inputs(terms, record, rows)
+    inputs, owners, _ = _inputs(terms, terms.values_in(record, rows))
     sure = np.abs(_scores(_own_parts(inputs, owners), passed[:, None])[:, 0]) > _threshold(len(inputs))
     return {knob for index in np.flatnonzero(sure) for knob in owners[index].knobs}
 
@@ -154,9 +170,8 @@ def _stands_out(scores: Singles, significance: float) -> bool:
     return bool((np.abs(scores) > _threshold(scores.size, significance)).any())
 
 
-def _inputs(terms: Terms, record: CampaignRecord, rows: Indices) -> tuple[Singles, list[Term], list[bool]]:
+def _inputs(terms: Terms, values: Floats) -> tuple[Singles, list[Term], list[bool]]:
     """A standardised row for each term that varied, and a second for a range, which may peak in its middle."""
-    values = terms.values_in(record, rows)
     inputs, owners, curved = [], [], []
     for term, value in zip(terms.terms, values, strict=True):
         forms = [value, (value - 0.5) ** 2] if term.kind is Kind.POSITION else [np.sqrt(value)]
@@ -165,7 +180,7 @@ def _inputs(terms: Terms, record: CampaignRecord, rows: Indices) -> tuple[Single
                 inputs.append((form - form.mean()) / form.std())
                 owners.append(term)
                 curved.append(order > 0)
-    return np.array(inputs, np.float32).reshape(len(inputs), len(rows)), owners, curved
+    return np.array(inputs, np.float32).reshape(len(inputs), values.shape[1]), owners, curved
 
 
 def _own_parts(inputs: Singles, owners: list[Term]) -> Singles:

@@ -72,10 +72,12 @@ class Design:
 def campaign(tmp_path_factory):
     """Run a campaign on a `Design`, and give its record."""
 
-    def run(function, knobs, budget, *, strategy="dirichlet", at_least=None, progress=None, folder=None, **settings):
+    def run(
+        function, knobs, budget, *, strategy="dirichlet", seed=1, at_least=None, progress=None, folder=None, **settings
+    ):
         folder = folder or tmp_path_factory.mktemp("campaign")
         simulator = CommandSettings("sim +seed={seed} {plusargs}", ("coverage.csv",))
-        search = SearchSettings(strategy=strategy, budget=budget)
+        search = SearchSettings(strategy=strategy, budget=budget, seed=seed)
         settings = Settings("design", folder, simulator, tuple(knobs), search=search, **settings)
         run_campaign(settings, folder, simulator=Design(function, at_least or {}), durable=False, progress=progress)
         return read_campaign(folder)

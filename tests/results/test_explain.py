@@ -110,15 +110,21 @@ def test_a_hole_has_neighbours_a_bound_and_a_promising_template(wide):
 
 
 def test_knobs_that_a_search_moved_together_are_told_apart(campaign):
-    record = campaign(design, LIVE + dead_knobs(12), 600, strategy="dnnaif")
-    knobs = influence(record)
-    assert all(knob.startswith("dead") for knob in knobs.idle) and len(knobs.idle) >= 9
-    explainer, found, wrong = Explainer(record, knobs), set(), 0
-    for event in np.flatnonzero(record.tally.hits):
-        named, truth = knobs_named(explainer, event), TRUTH[record.names[event].partition(".")[0]]
-        found |= named & truth
-        wrong += bool(named - truth)
-    assert found == {knob.name for knob in LIVE} and wrong <= 4
+    """Now and then a search holds a knob so near its best value that its effect cannot be shown, so these are rates."""
+    seeds, idle, missed, wrong = range(1, 9), [], 0, 0
+    for seed in seeds:
+        record = campaign(design, LIVE + dead_knobs(12), 600, strategy="dnnaif", seed=seed)
+        knobs = influence(record)
+        idle += knobs.idle
+        explainer, found = Explainer(record, knobs), set()
+        for event in np.flatnonzero(record.tally.hits):
+            named, truth = knobs_named(explainer, event), TRUTH[record.names[event].partition(".")[0]]
+            found |= named & truth
+            wrong += bool(named - truth)
+        missed += len(LIVE) - len(found)
+    dead = sum(knob.startswith("dead") for knob in idle)
+    assert len(idle) - dead <= 1 and dead >= 9 * len(seeds)
+    assert missed <= 2 and wrong <= 2 * len(seeds)
 
 
 def test_a_knob_that_only_makes_simulations_fail_has_an_effect(campaign):
