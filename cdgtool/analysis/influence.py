@@ -30,6 +30,7 @@ _MOST_WORDS = 500
 _MOST_ROWS = 3000
 _MOST_PRODUCTS = 3e9  # rows by inputs by events
 _MOST_MODELS = 8
+_MOST_MODEL_CELLS = 4e6  # rows by terms by models
 _MODEL_HINT = 0.3  # a lax significance: to call a live knob idle is worse than to leave a dead one off the list
 
 
@@ -125,7 +126,7 @@ def _leading_knobs(
     surest: dict[int, int] = {}
     for event in np.argsort(-np.abs(best), kind="stable")[: (np.abs(best) > least).sum()]:
         surest.setdefault(first[event], event)
-    for event in list(surest.values())[:_MOST_MODELS]:
+    for event in list(surest.values())[: min(_MOST_MODELS, 1 + int(_MOST_MODEL_CELLS / values.size))]:
         leading += [effect.term for effect in EventModel(terms, values, common[:, event]).effects(_MODEL_HINT)]
     return {knob for term in leading for knob in term.knobs}
 
