@@ -8,33 +8,39 @@ from statistics import mean, stdev
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 
-from cdgtool.bench.designs import DESIGNS
+from cdgtool.bench.designs import DESIGNS, opaque_name
 from cdgtool.bench.run import Run
 from cdgtool.bench.runner import run_bench
 from cdgtool.bench.strategies import factories
 from cdgtool.config.load import load_settings
 from cdgtool.search.strategy import StrategyFactory
 
-CAMPAIGNS = {
-    "pipeline": "northstar",
-    "hard": "northstar-hard",
-    "paper": "northstar-paper",
-    "picorv32": Path(__file__).parents[1] / "campaigns" / "picorv32" / "campaign.yaml",
+# A campaign, and perhaps a design to run in place of its simulator.
+CASES = {
+    **{design: (design, "northstar") for design in DESIGNS},
+    "pipeline": (None, "northstar"),
+    "hard": (None, "northstar-hard"),
+    "opaque-hard": ("opaque", "northstar-hard"),
+    "paper": (None, "northstar-paper"),
+    "picorv32": (None, Path(__file__).parents[1] / "campaigns" / "picorv32" / "campaign.yaml"),
 }
 
 
 class Case:
-    """A design, a budget and a number of runs, from `DESIGN:BUDGET:RUNS`."""
+    """A design, a budget, a number of runs and perhaps a batch size, from `DESIGN:BUDGET:RUNS[:BATCH]`."""
 
     def __init__(self, text: str) -> None:
-        self.name, budget, runs = text.split(":")
-        self.budget, self.runs = int(budget), int(runs)
-        self._design = None if self.name in CAMPAIGNS else DESIGNS[self.name]()
-        settings = load_settings(CAMPAIGNS.get(self.name, "northstar"))
+        name, budget, runs, *batch = text.split(":")
+        self.name, self.budget, self.runs = "-".join([name, *batch]), int(budget), int(runs)
+        design, campaign = CASES[name]
+        self._design = DESIGNS[design]() if design else None
+        settings = load_settings(campaign)
         if self._design:
-            settings = replace(settings, name=self.name, knobs=self._design.knobs)
-        search, run = replace(settings.search, budget=self.budget), replace(settings.run, jobs=1)
-        self._settings = replace(settings, search=search, run=run)
+            rename = opaque_name if design == "opaque" else str
+            coverage = replace(settings.coverage, target=tuple(map(rename, settings.coverage.target)))
+            settings = replace(settings, name=name, knobs=self._design.knobs, coverage=coverage)
+        search = replace(settings.search, budget=self.budget, batch=int(batch[0]) if batch else settings.search.batch)
+        self._settings = replace(settings, search=search, run=replace(settings.run, jobs=1))
 
     def run(self, strategies: dict[str, StrategyFactory], seeds: range, out: Path) -> dict[str, list[Run]]:
         return run_bench(self._settings, strategies, seeds, out / self.name, simulator=self._design)
@@ -46,7 +52,7 @@ class Case:
 
 def parser_for(description: str, out: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("cases", nargs="+", metavar="DESIGN:BUDGET:RUNS", help=f"of {', '.join(DESIGNS | CAMPAIGNS)}")
+    parser.add_argument("cases", nargs="+", metavar="DESIGN:BUDGET:RUNS[:BATCH]", help=f"of {', '.join(CASES)}")
     parser.add_argument("--first-seed", type=int, default=101)
     parser.add_argument("--out", type=Path, default=Path(out), help="finished runs are kept here")
     return parser

@@ -52,9 +52,13 @@ def northstar(model: str = "pipeline") -> Design:
     return Design(knobs, coverage({}, 1).names, lambda template, seed: coverage(template, seed).counts)
 
 
+def opaque_name(name: str) -> str:
+    return f"cp{hashlib.sha256(name.encode()).hexdigest()[:11]}z"
+
+
 def opaque(design: Design) -> Design:
     """The same events under names, and in an order, that say nothing."""
-    hashed = [f"cp{hashlib.sha256(name.encode()).hexdigest()[:11]}z" for name in design.names]
+    hashed = [opaque_name(name) for name in design.names]
     order = np.argsort(hashed)
     return replace(design, names=tuple(sorted(hashed)), simulate=lambda *job: design.simulate(*job)[order])
 

@@ -23,7 +23,6 @@ from cdgtool.search.parts import Parts
 from cdgtool.search.passing import PassModel
 from cdgtool.search.regimen import regimen_for
 from cdgtool.search.sampling import draw
-from cdgtool.search.stand_ins import stand_ins
 from cdgtool.search.strategy import State, Strategy
 from cdgtool.search.surrogate import Heads, Surrogate
 from cdgtool.search.worth import Chances, Past, Worth, worth_now
@@ -62,11 +61,10 @@ class Dnnaif(Strategy):
         self._surrogate.learn(rng)
         self._iterations += 1
 
-        names = self._surrogate.names
         holes = draw(history.holes.astype(np.float64), MOST_HOLES, rng)
-        heads = self._surrogate.heads(stand_ins(history, names, holes, rng) if parts.stand_ins else holes)
+        heads = self._surrogate.heads(holes)
         past = self._past(heads, rng)
-        worth = worth_now(history, holes, past, names, parts)
+        worth = worth_now(history, holes, past, self._surrogate.names, parts)
         pending = self._predict(self.space.encode(history.pending[-MOST_PENDING:]), heads)
         centres = past.rows[worth.pick(past.chances, min(len(past.rows), CENTRES), pending)]
         vectors = self.space.to_vectors(history.points[centres])

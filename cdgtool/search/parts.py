@@ -11,7 +11,7 @@ class Parts:
     hints: bool = True  # a token that names an option starts out tied to it
     crossings: bool = True  # sets of tokens in which holes gather have effects of their own
     rarity: bool = True  # so do the rarely hit events, and holes with them
-    stand_ins: bool = True  # rare events are sought in place of holes with opaque names
+    targets: bool = True  # and targets with opaque names, if only some events are targets
     linear: bool = True  # the sparse log-linear term
     network: bool = True  # the residual network
     counts: bool = True  # learn from how often an event was hit, not only whether

@@ -185,8 +185,9 @@ class Surrogate:
         self._rows_swept = len(passed)
         rows = passed if len(passed) <= MOST_SWEPT else np.sort(rng.choice(passed, MOST_SWEPT, replace=False))
         inputs = self._features(tensor(self._history.points[rows]))[0]
-        parts, unseen = self._parts, self._regimen.unseen
-        self._terms.regroup(self._history, rng, rarity=parts.rarity and unseen, crossed=parts.crossings and unseen)
+        parts = self._parts
+        if self._regimen.unseen:
+            self._terms.regroup(self._history, rng, rarity=parts.rarity, targets=parts.targets, crossed=parts.crossings)
         for _ in range(min(int(1 + 2 * growth), MOST_SWEEPS)):
             self._effects.sweep(rows, inputs, rng)
         if parts.relevance:

@@ -2,7 +2,8 @@
 
 An event is in the group of each token of its name, of each crossing that it has, and of each class of rarity that it
 is within. Holes are within every class. So they take after the events that were hit once or twice, which, as Good and
-Turing saw, show where the next finds will come.
+Turing saw, show where the next finds will come. Where only some events are targets, those whose names relate them to
+nothing are a class too: a list of holes tends to have a common cause, which the first of them to be hit give away.
 """
 
 from __future__ import annotations
@@ -23,12 +24,13 @@ from cdgtool.search.names import Rows
 from cdgtool.search.strategy import State
 
 RARITIES = (1, 10)  # the most hits in each class
+CLASSES = len(RARITIES) + 1  # the last is of the targets
 
 
 class Terms:
     """Each term has a row of effects: a slope by each input, then an intercept.
 
-    The order is the classes of rarity, the events without a hint, the tokens, and the crossings.
+    The order is the classes, the events without a hint, the tokens, and the crossings.
     An effect is its hint, which the names suggest, plus a learnt part, which is mostly zero.
     """
 
@@ -36,7 +38,7 @@ class Terms:
         self.members = Rows(sparse.csr_array((0, 0), dtype=np.float32))  # a row per event and a column per term
         self.learnt = self.effects = self._hints = torch.zeros(0, inputs + 1)
         self._names = self.members.matrix
-        self._rare = np.zeros((0, len(RARITIES)), np.bool_)
+        self._classes = np.zeros((0, CLASSES), np.bool_)
         self._unhinted = np.zeros(0, np.bool_)
         self._crossings = np.zeros((0, crossings.MOST_TOKENS), np.int64)
 
@@ -45,14 +47,17 @@ class Terms:
         self._names = names
         self._unhinted = names @ hints.sum(dim=1).numpy() == 0
         hints = torch.cat([blind[None], hints])
-        self._hints = functional.pad(hints, (0, self.learnt.shape[1] - hints.shape[1], len(RARITIES), 0))
+        self._hints = functional.pad(hints, (0, self.learnt.shape[1] - hints.shape[1], CLASSES, 0))
         self._arrange(self._crossings)
 
-    def regroup(self, history: History, rng: np.random.Generator, *, rarity: bool, crossed: bool) -> None:
+    def regroup(
+        self, history: History, rng: np.random.Generator, *, rarity: bool, targets: bool, crossed: bool
+    ) -> None:
         """Follow today's holes and rare events."""
         hits, chosen = history.tally.hits, self._crossings
-        if rarity:
-            self._rare = hits[:, None] <= np.array(RARITIES)
+        nameless = np.diff(self._names.indptr) <= 1  # all events share one token
+        listed = history.target & nameless & (targets and not (history.target | history.excluded).all())
+        self._classes = np.column_stack([(hits[:, None] <= np.array(RARITIES)) & rarity, listed])
         if crossed:
             chosen = crossings.choose(self._names, history.holes, hits > 0, chosen, rng)
         self._arrange(chosen)
@@ -66,11 +71,15 @@ class Terms:
         self.effects = learnt + functional.pad(self._hints, (0, 0, 0, len(self._crossings)))
 
     def state(self) -> State:
-        return {"effects": self.learnt.numpy().copy(), "rare": self._rare.copy(), "crossings": self._crossings.copy()}
+        return {
+            "effects": self.learnt.numpy().copy(),
+            "classes": self._classes.copy(),
+            "crossings": self._crossings.copy(),
+        }
 
     def restore(self, state: Mapping[str, NDArray]) -> None:
         """`take_names` must follow."""
-        self._rare = state["rare"].reshape(-1, len(RARITIES)).copy()
+        self._classes = state["classes"].reshape(-1, CLASSES).copy()
         self._crossings = state["crossings"].reshape(-1, crossings.MOST_TOKENS).copy()
         self.learnt = tensor(state["effects"].reshape(len(state["effects"]), self.learnt.shape[1]))
 
@@ -82,6 +91,10 @@ class Terms:
         learnt[:lasting], learnt[now_lasting + new] = self.learnt[:lasting], self.learnt[lasting + old]
         self._crossings = chosen
         self.learn(learnt)
-        rare = sparse.csr_array(np.pad(self._rare, ((0, self._names.shape[0] - len(self._rare)), (0, 0))))
-        blocks = [rare, sparse.csr_array(self._unhinted[:, None]), self._names, crossings.columns(self._names, chosen)]
+        classes = np.pad(self._classes, ((0, self._names.shape[0] - len(self._classes)), (0, 0)))
+        blocks = [
+            sparse.csr_array(np.column_stack([classes, self._unhinted])),
+            self._names,
+            crossings.columns(self._names, chosen),
+        ]
         self.members = Rows(sparse.csr_array(sparse.hstack(blocks, format="csr", dtype=np.float32)))

@@ -1,4 +1,4 @@
-"""What the search reads from event names: neighbours, hints, crossings and stand-ins."""
+"""What the search reads from event names: neighbours, hints and crossings."""
 
 from itertools import product
 
@@ -8,10 +8,9 @@ from scipy import sparse
 
 from cdgtool.search import crossings
 from cdgtool.search.names import NameTable
-from cdgtool.search.stand_ins import stand_ins
 from cdgtool.templates.knobs import Range, Weights
 from cdgtool.templates.space import Space
-from tests.search.support import KNOBS, Run
+from tests.search.support import KNOBS
 
 
 def table_of(names):
@@ -69,12 +68,3 @@ def test_the_first_crossing_is_the_one_in_which_holes_gather():
     none = np.zeros((0, crossings.MOST_TOKENS), np.int64)
     chosen = crossings.choose(names, holes, ~holes, none, np.random.default_rng(0))
     assert np.array_equal(crossings.columns(names, chosen).toarray()[:, 0], corner)
-
-
-def test_a_rare_event_stands_in_for_an_unhit_hole_whose_name_says_nothing():
-    def simulate(template, _):
-        return {"common": 1, "rare": int(template["rate"] > 0.9), "nameless": 0, "cg.a=1": 0, "cg.a=2": 1}
-
-    history = Run(simulate, "dirichlet").go(100).history
-    events = stand_ins(history, table_of(history.names).matrix, np.array([2, 3, 4]), np.random.default_rng(0))
-    assert [history.names[event] for event in events] == ["rare", "cg.a=1", "cg.a=2"]

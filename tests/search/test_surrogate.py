@@ -21,15 +21,17 @@ from tests.search.support import Run
 KNOBS = tuple(Weights.equal(f"k{index}", ("p", "q", "r", "s")) for index in range(8))
 
 
-def fitted_slopes(simulate, simulations, rarity=False, crossed=False):
+def fitted_slopes(simulate, simulations, rarity=False, crossed=False, targets=None):
     history = Run(simulate, "dirichlet", KNOBS).go(simulations).history
+    if targets:
+        history.target[targets:] = False
     names, features, rng = NameTable(100), Features(history.space, overlaps=False), np.random.default_rng(0)
     names.extend(history.names)
     terms = Terms(features.size)
     terms.take_names(names.matrix, torch.zeros(names.matrix.shape[1], features.size), torch.zeros(features.size))
     effects = Effects(history, terms, counts=True)
     for _ in range(12):
-        terms.regroup(history, rng, rarity=rarity, crossed=crossed)
+        terms.regroup(history, rng, rarity=rarity, targets=True, crossed=crossed)
         effects.sweep(np.arange(simulations), features(tensor(history.points))[0], rng)
     return dict(zip(history.names, terms.of(np.arange(len(history.names)))[:, :-1].numpy(), strict=True))
 
@@ -65,6 +67,16 @@ def test_a_nameless_hole_takes_after_the_rare_events():
         return {f"e{index}x": count for index, count in enumerate(counts)}
 
     assert fitted_slopes(simulate, 400, rarity=True)["e0x"].argmax() == 8
+    assert fitted_slopes(simulate, 400)["e0x"].argmax() == 9
+
+
+def test_a_nameless_hole_takes_after_the_other_targets():
+    def simulate(template, rng):
+        listed, other = (template["k2"][option] / 1000 for option in "pq")
+        counts = rng.poisson([0, *[0.2 * listed**2] * 20, *[0.2 * other**2] * 200])
+        return {f"e{index}x": count for index, count in enumerate(counts)}
+
+    assert fitted_slopes(simulate, 400, targets=21)["e0x"].argmax() == 8
     assert fitted_slopes(simulate, 400)["e0x"].argmax() == 9
 
 
