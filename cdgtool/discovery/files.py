@@ -1,4 +1,4 @@
-"""The user's files: those that the `discover` block names, and the folders that hold no source."""
+"""The user's files: those that the `discover` block names."""
 
 from __future__ import annotations
 
@@ -7,11 +7,10 @@ import os
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
+from cdgtool.discovery.python.carried.isolate import holds_no_source
+
 SYSTEMVERILOG = (".sv", ".svh", ".v", ".vh", ".svi", ".svp", ".inc")
 PYTHON = (".py",)
-MIRROR_INDEX = ".cdgtool-mirror.json"
-STORE = "campaign.sqlite"
-_TOOLS = (".git", ".hg", ".svn", "__pycache__", "node_modules")
 
 
 def expanded(root: Path, written: str) -> Path:
@@ -31,7 +30,7 @@ def matching(root: Path, pattern: str, suffixes: Collection[str]) -> list[Path]:
     strays = {
         folder
         for folder in {parent for path in paths for parent in path.parents} - {root, *root.parents}
-        if is_output(folder) or is_environment(folder)
+        if holds_no_source(folder)
     }
     return [path.resolve() for path in paths if strays.isdisjoint(path.parents)]
 
@@ -40,20 +39,9 @@ def files_under(top: Path, suffixes: Collection[str]) -> Iterator[Path]:
     """In a fixed order, with links to files resolved, and without the folders that tools keep."""
     for folder, folders, files in os.walk(top):
         here = Path(folder)
-        folders[:] = sorted(
-            name for name in folders if not (name in _TOOLS or is_output(here / name) or is_environment(here / name))
-        )
+        folders[:] = sorted(name for name in folders if not holds_no_source(here / name))
         named = (here / name for name in sorted(files) if os.path.splitext(name)[1] in suffixes)
         yield from (path.resolve() if path.is_symlink() else path for path in named if path.is_file())
-
-
-def is_output(folder: Path) -> bool:
-    """Whether cdgtool wrote it: a campaign's folder, or a mirror."""
-    return os.path.exists(folder / STORE) or os.path.exists(folder / MIRROR_INDEX)
-
-
-def is_environment(folder: Path) -> bool:
-    return os.path.exists(folder / "pyvenv.cfg") or os.path.exists(folder / "conda-meta")
 
 
 def relative(path: Path, root: Path) -> str:

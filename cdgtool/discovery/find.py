@@ -10,6 +10,7 @@ import signal
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -31,6 +32,9 @@ class Found:
     rewritten: dict[Path, bytes]
 
 
+_latest: list[tuple[Path, Found]] = []  # loading a campaign file discovers, and its mirror is made a moment later
+
+
 def discover(root: Path, sources: Sources) -> Found:
     """In a process of its own: pyslang never frees a tree that has been walked, and says so at length on exit."""
     done = subprocess.run(
@@ -45,7 +49,21 @@ def discover(root: Path, sources: Sources) -> Found:
     answer: Found | InputError | OSError = pickle.loads(done.stdout)
     if isinstance(answer, Exception):
         raise answer
+    _latest[:] = [(root, answer)]
     return answer
+
+
+def discover_again(root: Path, sources: Sources) -> Found:
+    """The latest answer, once, if the same files still hold the same text."""
+    with suppress(IndexError, OSError):
+        place, found = _latest.pop()
+        listed = _listed(root, sources.systemverilog, files.SYSTEMVERILOG) + _listed(root, sources.python, files.PYTHON)
+        is_same = (place, found.discovery.sources) == (root, sources) and found.originals.keys() >= set(listed)
+        if is_same and all(path.read_bytes() == text for path, text in found.originals.items()):
+            return found
+    found = discover(root, sources)
+    _latest.clear()
+    return found
 
 
 def serve() -> None:

@@ -14,7 +14,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from cdgtool.discovery.files import MIRROR_INDEX
+from cdgtool.discovery.python.carried.isolate import MIRROR_INDEX
 from cdgtool.discovery.reach import Reach, reach
 from cdgtool.discovery.sites import Discovery
 
@@ -30,10 +30,10 @@ def mirrored(path: Path, mirror: Path | None) -> Path:
 
 def update_mirror(root: Path, discovery: Discovery, campaign: Path, commands: Iterable[str] = ()) -> None:
     """Bring the mirror up to date with the sources. What has not changed keeps its time, so nothing is built twice."""
-    from cdgtool.discovery.find import discover
+    from cdgtool.discovery.find import discover_again
 
     mirror = discovery.mirror or campaign / FOLDER
-    found = discover(root, discovery.sources)
+    found = discover_again(root, discovery.sources)
     # A source that holds an older patch, and has no knob now, goes back to the author's text.
     texts = {path: text for path, text in found.originals.items() if path.read_bytes() != text} | found.rewritten
     mirror.mkdir(parents=True, exist_ok=True)
@@ -59,7 +59,7 @@ def _read_index(mirror: Path, text: str) -> Index:
 
 
 def _fill(mirror: Path, plan: Reach, texts: dict[Path, bytes], old: Index) -> Index:
-    wanted = {path: _stamp(path) for path in plan.copies}
+    wanted = {path: stamp for path in plan.copies if (stamp := _stamp(path))}
     wanted |= {path: hashlib.sha256(text).hexdigest() for path, text in texts.items()}
     wanted |= {path: f"-> {_link_text(path, real, mirror)}" for path, real in plan.links.items()}
     folders = plan.folders | {parent for path in wanted for parent in path.parents}
@@ -100,7 +100,8 @@ def _place(path: Path, copy: Path, what: str, text: bytes | None, fresh: bool) -
             shutil.copymode(path, copy)
     else:
         # An edit must lead to a rebuild even if it brought back an older file.
-        (shutil.copy if fresh else shutil.copy2)(path, copy)
+        with suppress(FileNotFoundError):
+            (shutil.copy if fresh else shutil.copy2)(path, copy)
 
 
 def _link_text(path: Path, real: Path, mirror: Path) -> str:
@@ -114,7 +115,11 @@ def _is_inside(copy: Path) -> bool:
 
 
 def _stamp(path: Path) -> str:
-    status = path.lstat()
+    """Empty for a file that has gone, as another job's scratch file may at any time."""
+    try:
+        status = path.lstat()
+    except FileNotFoundError:
+        return ""
     return f"{status.st_size} {status.st_mtime_ns} {status.st_mode}"
 
 

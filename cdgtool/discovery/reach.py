@@ -4,17 +4,25 @@ from __future__ import annotations
 
 import os
 import re
+import stat
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
-from cdgtool.discovery.files import is_environment, is_output
+from cdgtool.discovery.python.carried.isolate import VERSION_CONTROL, is_installed, is_output
 
-MOST_FILES = 20_000  # a larger tree outside the root, such as a tool's installation, is linked and not copied
-MOST_BYTES = 1 << 30
+
+class Size(NamedTuple):
+    files: int
+    bytes: int
+
+
+NAMED = Size(20_000, 1 << 30)  # a larger tree outside the root, such as a tool's installation, is linked and not copied
+SPARE = Size(5_000, 1 << 28)  # for all the neighbours that no script names
 MOST_TEXT = 1 << 20  # of a file that is read for the paths in it
 
-_LEFT_OUT = (".git", ".hg", ".svn", "__pycache__", ".pytest_cache")
+_LEFT_OUT = (*VERSION_CONTROL, "__pycache__", ".pytest_cache")
 _WAVES = (".vcd", ".fst", ".fsdb", ".vpd", ".wlf", ".ghw")
 _SCRIPTS = {"", ".mk", ".mak", ".make", ".inc", ".cmake", ".sh", ".bash", ".csh", ".py", ".pl", ".tcl", ".do", ".core"}
 _SCRIPTS |= {
@@ -50,7 +58,8 @@ class Reach:
 def reach(root: Path, rewritten: Collection[Path], commands: Iterable[str], campaign: Path) -> Reach:
     """All of the root is copied, and so is each tree beside it that a script names by a `../` path.
 
-    Where a script only climbs, as in `TOP = ..`, the entries there are linked, or copied if a script has their name.
+    Where a script only climbs, as in `TOP = ..`, the entries there are copied if a script has their name. So are the
+    others while there is room, since a wildcard or a tool may write to them. The rest are linked.
     """
     return _Survey(root, rewritten, campaign).run(commands)
 
@@ -75,10 +84,20 @@ class _Survey:
             self._copy(path)
         while self._follow():
             pass
+        self._copy_spare()
         for path in self._neighbours():
             self._outside(path, copy=False)
         self._reach.folders |= self._needed | self._open
         return self._reach
+
+    def _copy_spare(self) -> None:
+        """The smallest first."""
+        paths = [path for path in self._neighbours() if not _is_common(path.parent) and not is_installed(path)]
+        room = SPARE
+        for size, path in sorted((size, path) for path in paths if (size := measure(path, SPARE))):
+            if size.files <= room.files and size.bytes <= room.bytes:
+                room = Size(room.files - size.files, room.bytes - size.bytes)
+                self._copy(path)
 
     def _follow(self) -> bool:
         """One step from the scripts read to the files that they name. False if it reached nothing new."""
@@ -115,7 +134,7 @@ class _Survey:
     def _outside(self, path: Path, copy: bool = True) -> None:
         if path in self._whole or path in self._reach.links:
             return
-        if copy and path not in self._root.parents and not is_environment(path) and _is_small(path):
+        if copy and path not in self._root.parents and not is_installed(path) and measure(path, NAMED, links=False):
             self._copy(path)
         elif path in self._needed:
             self._open.add(path)
@@ -131,7 +150,7 @@ class _Survey:
             self._reach.links[path] = real = Path(os.path.realpath(path))
             if real.exists() and real not in self._root.parents:
                 self._outside(real)
-        elif path.is_dir() and (is_environment(path) or path.name == "node_modules") and path not in self._needed:
+        elif path.is_dir() and is_installed(path) and path not in self._needed:
             self._reach.links[path] = path
         elif path.is_dir():
             self._reach.folders.add(path)
@@ -184,19 +203,29 @@ def _is_script(path: Path) -> bool:
     return path.suffix.lower() in _SCRIPTS or path.name.lower().startswith("makefile")
 
 
-def _is_small(top: Path) -> bool:
-    files = size = 0
-    for folder, folders, names in os.walk(top):
+def _is_common(folder: Path) -> bool:
+    """Whether it holds much that has nothing to do with the project, as a home folder and /tmp do."""
+    return Path.home().resolve().is_relative_to(folder) or bool(folder.stat().st_mode & stat.S_ISVTX)
+
+
+def measure(top: Path, most: Size, *, links: bool = True) -> Size | None:
+    """The size of a file or a tree, and of the trees that its `links` lead to. None if that is more than `most`."""
+    files, size, seen = 1, _size(top) * os.path.isfile(top), set[str]()
+    for folder, folders, names in os.walk(top, followlinks=links):
+        if (real := os.path.realpath(folder)) in seen:
+            folders.clear()
+            continue
+        seen.add(real)
         folders[:] = [name for name in folders if name not in _LEFT_OUT and not is_output(Path(folder, name))]
         files += len(names) + len(folders)
-        size += sum(_size(os.path.join(folder, name)) for name in names if not name.endswith(_WAVES))
-        if files > MOST_FILES or size > MOST_BYTES:
-            return False
-    return True
+        size += sum(_size(Path(folder, name)) for name in names if not name.endswith(_WAVES))
+        if files > most.files or size > most.bytes:
+            return None
+    return Size(files, size) if size <= most.bytes else None
 
 
-def _size(path: str) -> int:
+def _size(path: Path) -> int:
     try:
-        return os.lstat(path).st_size
+        return path.stat().st_size
     except OSError:
         return 0

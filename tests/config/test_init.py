@@ -87,6 +87,31 @@ def test_a_make_command_runs_in_the_run_folder_with_its_variables_as_knobs(cdgto
     assert (tmp_path / "cov.csv").read_text() == "mine"
 
 
+def test_a_recipe_writes_to_none_of_the_users_files(cdgtool, tmp_path):
+    recipe = "echo $(SEED) | tee seed.txt gen/last >> gen/linked; cat gen/model > cov.csv"
+    (tmp_path / "Makefile").write_text(f"sim: simv\n\t{recipe}\nsimv: seed.txt\n\tfalse\nclean:\n\trm old\n")
+    (tmp_path / "gen").mkdir()
+    mine = {"seed.txt": "mine", "gen/last": "mine", "other": "mine", "gen/model": "event,count\na,1\n", "simv": ""}
+    for name, text in (mine | {"old": ""}).items():
+        (tmp_path / name).write_text(text)
+    (tmp_path / "gen/linked").symlink_to(tmp_path / "other")
+    cdgtool("campaign", "init", "--command", "make sim SEED=1", "--coverage", "cov.csv", cwd=tmp_path)
+    (tmp_path / "old").unlink()
+    cdgtool("campaign", "run", ".", "--budget", 2, "--fail-under", 100, "--fail-on-failures", cwd=tmp_path)
+    assert {name: (tmp_path / name).read_text() for name in mine} == mine
+
+
+def test_what_is_too_large_to_copy_for_each_run_is_linked_and_named(cdgtool, tmp_path):
+    (tmp_path / "Makefile").write_text("sim:\n\t./simv small.hex\n")
+    (tmp_path / "small.hex").touch()
+    with (tmp_path / "simv").open("w") as file:
+        file.truncate(1 << 28)
+    done = cdgtool("campaign", "init", "--command", "make sim SEED=1", cwd=tmp_path)
+    command = load_settings(tmp_path / "campaign.yaml").simulator.command
+    assert command.startswith("cp -RpL {root}/small.hex .; ln -s {root}/simv . && make")
+    assert "must not write to them: simv." in done.stdout + done.stderr
+
+
 def test_no_knob_is_invented_for_a_command(lifted):
     assert lifted("./simv +seed=1").knobs == ()
 

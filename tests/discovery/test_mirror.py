@@ -5,8 +5,9 @@ import subprocess
 
 import pytest
 
-from cdgtool.discovery import files
+from cdgtool.discovery import find, reach
 from cdgtool.discovery.mirror import mirrored, update_mirror
+from cdgtool.discovery.python.carried import isolate
 from cdgtool.discovery.sites import Discovery, Sources
 from cdgtool.store.schema import STORE_NAME
 
@@ -52,7 +53,7 @@ def test_a_build_writes_to_no_original(project):
     assert "cdg_range" in (copy / "sim.out").read_text()
     assert (copy / "../data/image.hex").read_text() == "00\n"
     assert sorted(os.listdir(copy)) == ["Makefile", "linked", "sim.out"]
-    assert files.STORE == STORE_NAME
+    assert isolate.STORE == STORE_NAME
 
 
 def test_a_rebuild_follows_an_edit_and_nothing_else(project):
@@ -90,7 +91,7 @@ def test_only_what_the_build_names_is_copied(project):
     (top / "sim/run.sh").write_text("lint -f ../rtl/files.f")
     copy = update()
     assert sorted(os.listdir(copy / "../..")) == ["far", "p"]
-    assert (copy / "../data").is_symlink() and not (copy / "../../far").is_symlink()
+    assert not (copy / "../../far").is_symlink()
 
 
 def test_a_script_that_climbs_first_writes_to_no_original(project):
@@ -100,3 +101,49 @@ def test_a_script_that_climbs_first_writes_to_no_original(project):
     before = contents(top)
     assert (update("sh stamp.sh") / "../version").read_text() == "2\n"
     assert contents(top) == before
+
+
+def test_a_neighbour_that_no_script_names_is_not_written_to(project):
+    top, update = project
+    (top / "notes").write_text("mine")
+    (top / "latest").symlink_to("data")
+    (top.parent / "far").mkdir()
+    (top.parent / "far/image.hex").write_text("00")
+    (top / "shared").symlink_to(top.parent / "far")
+    before = contents(top.parent)
+    copy = update("for f in ../*/*.hex ../n*; do echo more >> $f; done; touch ../data/new")
+    assert (copy / "../data/image.hex").read_text() == "00\nmore\nmore\n"
+    assert (copy / "../shared/image.hex").read_text() == "00more\n"
+    assert contents(top.parent) == before
+
+
+def test_the_largest_neighbours_are_linked_once_there_is_no_room(project, monkeypatch):
+    top, update = project
+    (top / "archive").mkdir()
+    (top / "archive/old.tar").write_bytes(bytes(1000))
+    for room, linked in ((1001, True), (2000, False), (1001, True)):
+        monkeypatch.setattr(reach, "SPARE", reach.Size(100, room))
+        copy = update()
+        assert ((copy / "../archive").is_symlink(), (copy / "../data").is_symlink()) == (linked, False)
+        assert (copy / "../archive/old.tar").stat().st_size == 1000
+
+
+def test_a_home_folder_is_not_copied(project, monkeypatch):
+    top, update = project
+    monkeypatch.setenv("HOME", str(top))
+    assert (update() / "../data").is_symlink()
+
+
+def test_sources_are_read_once_unless_they_change(project, monkeypatch):
+    top, _ = project
+    root, campaign, sources = top / "sim", top / "sim/new.cdg", Sources(("../tb/*.sv",))
+    readings, run = [], subprocess.run
+    monkeypatch.setattr(find.subprocess, "run", lambda *words, **keys: readings.append(1) or run(*words, **keys))
+    for edited, expected in ((None, 1), ("tb.sv", 2), ("more.sv", 2)):
+        readings.clear()
+        discovery = find.discover(root, sources).discovery
+        if edited:
+            (top / "tb" / edited).write_text(TB.format(55).replace("tb", edited[:-3]))
+        update_mirror(root, discovery, campaign)
+        text = mirrored(top / "tb" / (edited or "tb.sv"), campaign / "instrumented").read_text()
+        assert len(readings) == expected and "cdg_range" in text and ("55" in text or not edited)

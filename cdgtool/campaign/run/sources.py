@@ -11,14 +11,14 @@ from pathlib import Path
 
 from cdgtool.config.settings import CommandSettings, Settings
 from cdgtool.discovery.mirror import FOLDER
+from cdgtool.discovery.python.carried.isolate import holds_no_source
 from cdgtool.simulators.sharing import named_paths
 from cdgtool.store.schema import STORE_NAME
 
 SOURCES = (".sv", ".svh", ".v", ".vh", ".svi", ".vhd", ".vhdl", ".e", ".py", ".c", ".cc", ".cpp", ".h", ".hpp")
 SCRIPTS = (".sh", ".bash", ".csh", ".pl", ".tcl", ".do", ".f", ".mk", ".vvp")
-BUILT = ("obj_dir", "sim_build", "csrc", "xsim.dir", "xcelium.d", ".daidir", "__pycache__", "node_modules")
-# What marks a folder as no part of the bench: a campaign, an environment, an exported run, Verilator's output.
-FOREIGN = (STORE_NAME, "pyvenv.cfg", "conda-meta", "template.json", "__verFiles.dat")
+BUILT = ("obj_dir", "sim_build", "csrc", "xsim.dir", "xcelium.d", ".daidir", "__pycache__")
+WRITTEN = ("template.json", "__verFiles.dat")  # what marks an exported run, and Verilator's output
 EXPORTED = b"// From the cdgtool campaign"
 DISCOVERED = "the files under `discover`"
 MOST_FOLDERS, MOST_FILES = 2000, 5000
@@ -57,7 +57,7 @@ def _named(settings: Settings, simulator: CommandSettings) -> Iterator[Path]:
 
 def _sources(root: Path) -> Iterator[Path]:
     for parent, folders, files in islice(os.walk(root), MOST_FOLDERS):
-        if parent != str(root) and any(name.endswith(FOREIGN) for name in (*files, *folders)):
+        if parent != str(root) and (holds_no_source(parent) or any(name.endswith(WRITTEN) for name in files)):
             folders.clear()
             continue
         own = (FOLDER, "runs", "replay") if STORE_NAME in files else ()

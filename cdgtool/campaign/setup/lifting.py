@@ -73,7 +73,8 @@ def lift(command: str, coverage: str, root: Path, top: str = "{root}", build: st
         command = f"{command} {stand_in}".rstrip()
     knobs = _knobs({match["name"]: match["value"] for match in plusargs})
     command = _lift_variables(command, knobs)
-    command = reach_makefile(_anchor_paths(command, coverage, root, top, build), coverage, root, top)
+    command, said = reach_makefile(_anchor_paths(command, coverage, root, top, build), coverage, root, top)
+    notes += said
     if top not in command:
         notes.append(f"Each simulation runs in a fresh folder: reach your own files through {top}, as in {top}/simv.")
     return Lifted(command, knobs, notes)

@@ -7,11 +7,13 @@ import re
 import shlex
 from pathlib import Path
 
-from cdgtool.discovery.files import is_output
+from cdgtool.discovery.python.carried.isolate import is_installed, is_output
+from cdgtool.discovery.reach import Size, measure
 
 MAKE = re.compile(r"(?:^|(?<=[;&|(]))\s*(?:\w+=\S*\s+)*(?:\S*/)?g?make(?=\s|$)")
 OUTPUT_SUFFIXES = (".log", ".vcd", ".fst", ".fsdb", ".wlf", ".ucdb", ".vdb")
 NAMES = ("GNUmakefile", "makefile", "Makefile")
+COPIED = Size(1000, 1 << 26)  # the most of one file or tree that is copied for every simulation
 _PLACED = re.compile(r"\s(-C|-f|--directory|--file|--makefile)|\bcd\s")
 
 
@@ -19,13 +21,16 @@ def makefile_in(folder: Path) -> Path | None:
     return next((folder / name for name in NAMES if os.path.isfile(folder / name)), None)
 
 
-def reach_makefile(command: str, coverage: str, root: Path, top: str) -> str:
-    """`make -C` would put every run's output in one folder. So make stays in the run folder, with links to what the
-    makefile names. `top` is the placeholder for `root`."""
+def reach_makefile(command: str, coverage: str, root: Path, top: str) -> tuple[str, list[str]]:
+    """The command, and notes for the user. `top` is the placeholder for `root`.
+
+    `make -C` would put every run's output in one folder. So make stays in the run folder, with copies of what the
+    makefile names. Links into a mirror do no harm, and let all runs share one build.
+    """
     here, call = Path.cwd().resolve(), MAKE.search(command)
     makefile = makefile_in(here)
     if call is None or makefile is None or _PLACED.search(command):
-        return command
+        return command, []
 
     def anchored(path: Path) -> str:
         return f"{top}/{shlex.quote(os.path.relpath(path, root))}"
@@ -34,10 +39,18 @@ def reach_makefile(command: str, coverage: str, root: Path, top: str) -> str:
     named = {
         path for word in set(re.findall(r"[\w.+*-]*\w[\w.+*-]*", text)) if "**" not in word for path in here.glob(word)
     }
-    links = sorted(
+    needed = sorted(
         path
         for path in named - {makefile, here / Path(coverage).parts[0]}
         if not (path.name.endswith(OUTPUT_SUFFIXES) or path.match(coverage) or is_output(path))
     )
+    is_original = top == "{root}"
+    copies = [path for path in needed if is_original and not is_installed(path) and measure(path, COPIED)]
+    links = [path for path in needed if path not in copies]
+    # make goes on if one is missing, since it may be a product that was cleaned away.
+    copying = f"cp -RpL {' '.join(map(anchored, copies))} .; " if copies else ""
     linking = f"ln -s {' '.join(map(anchored, links))} . && " if links else ""
-    return f"{linking}{command[: call.end()]} -f {anchored(makefile)}{command[call.end() :]}"
+    names = ", ".join(path.name for path in links)
+    note = f"These are too large to copy for each run and are linked, so a recipe must not write to them: {names}."
+    command = f"{copying}{linking}{command[: call.end()]} -f {anchored(makefile)}{command[call.end() :]}"
+    return command, [note] if links and is_original else []

@@ -11,8 +11,10 @@ import re
 import shutil
 import subprocess
 import sys
-from typing import Dict, Iterator, List, Optional, Sequence, Tuple
+from typing import Dict, Iterator, List, Optional, Sequence, Tuple, Union
 from xml.etree import ElementTree
+
+Folder = Union[str, "os.PathLike[str]"]
 
 PACKAGE = "cdgtool_knobs"
 WORK = "work"
@@ -20,16 +22,34 @@ RESULTS = "results.xml"
 COVERAGE = "coverage"
 # Folders beside the bench's own are copied while they are this small, and linked after that.
 FOLDER_FILES, FOLDER_BYTES, ALL_FILES = 300, 32 << 20, 3000
-# What marks a virtual environment, a campaign, a cache, and the runs of an exported regression.
-FOREIGN = ("pyvenv.cfg", "conda-meta", "campaign.sqlite", "CACHEDIR.TAG", "passed.txt")
+# The folders that hold no source. This file must run alone, so the rest of cdgtool takes them from here.
+VERSION_CONTROL = (".git", ".hg", ".svn")
+STORE, MIRROR_INDEX = "campaign.sqlite", ".cdgtool-mirror.json"
 _IMPORTS_BENCH_LIBRARY = re.compile(rb"\b(?:from|import) +(?:cocotb\w*|pyuvm|vsc|avl)\b")
 
 
+def has_any(folder: Folder, *marks: str) -> bool:
+    return any(os.path.exists(os.path.join(folder, mark)) for mark in marks)
+
+
+def is_output(folder: Folder) -> bool:
+    """Whether cdgtool wrote it: a campaign's folder, or a mirror."""
+    return has_any(folder, STORE, MIRROR_INDEX)
+
+
+def is_installed(folder: Folder) -> bool:
+    """Whether a package manager wrote it."""
+    return os.path.basename(folder) == "node_modules" or has_any(folder, "pyvenv.cfg", "conda-meta")
+
+
+def holds_no_source(folder: Folder) -> bool:
+    return os.path.basename(folder) in VERSION_CONTROL or is_output(folder) or is_installed(folder)
+
+
 def is_foreign(folder: str) -> bool:
-    """Whether a folder is no source of the bench's, however large."""
-    name = os.path.basename(folder)
-    marked = any(os.path.exists(os.path.join(folder, mark)) for mark in FOREIGN)
-    return marked or name in (".git", "node_modules", PACKAGE) or name.endswith(".cdg")
+    """Whether a simulation needs no copy of it: nor does it of a cache, or of an exported regression's runs."""
+    is_ours = os.path.basename(folder) == PACKAGE or folder.endswith(".cdg")
+    return is_ours or holds_no_source(folder) or has_any(folder, "CACHEDIR.TAG", "passed.txt")
 
 
 def holds(folder: str, path: str) -> bool:
