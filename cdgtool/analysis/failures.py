@@ -27,6 +27,7 @@ _NUMBER = re.compile(
 )
 # A short value with no digit, such as ff, is told from a word by what stands before it.
 _LETTERS_ONLY = re.compile(r"((?:=|\b(?:expected|exp|got|actual|addr|data|read|wrote):?) *)(?:[a-f]{2})+\b", re.I)
+MASKS = ((_NUMBER, "#"), (_LETTERS_ONLY, r"\1#"))
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,9 @@ class Bucket:
 @lru_cache(maxsize=4096)
 def signature(line: str) -> str:
     """An error line with its times, addresses and values masked."""
-    return " ".join(_LETTERS_ONLY.sub(r"\1#", _NUMBER.sub("#", line)).split())
+    for pattern, mask in MASKS:
+        line = pattern.sub(mask, line)
+    return " ".join(line.split())
 
 
 def known_failure(settings: Settings, status: Status, error: str) -> KnownFailure | None:

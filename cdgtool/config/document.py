@@ -35,6 +35,7 @@ class Document:
     file: Path
     data: Any = None
     lines: dict[Place, int] = field(default_factory=dict)
+    text: str = ""
 
     def line(self, place: Place) -> int:
         """The line of a key or item, or of the nearest one around it."""
@@ -52,7 +53,7 @@ class Document:
 def read_document(file: Path) -> Document:
     text = read_text(file, limit=limits.MAX_CAMPAIGN_FILE_BYTES)
     refuse_odd_characters(text, file)
-    document = Document(file)
+    document = Document(file, text=text)
     try:
         _Builder(yaml.parse(text, Loader=_LOADER), document).build()
     except yaml.MarkedYAMLError as error:

@@ -98,6 +98,8 @@ def read_args(value: Any) -> str | list[str]:
 def read_tests(value: Any) -> Any:
     """A mapping, in which a bare number is the runs; or a list of names."""
     if isinstance(value, list):
+        if any(isinstance(test, dict) for test in value):
+            raise wrong("tests with keys are a mapping, not a list", "write smoke: {runs: 5}, with no dashes")
         names = [values.filled(name) for name in value]
         if twice := next((name for name, count in Counter(names).items() if count > 1), None):
             raise wrong(f"the test {shown(twice)} is listed twice", f"write {twice}: {{runs: 2}}, with no dashes")

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
+import re
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from cdgtool.config import placeholders
 from cdgtool.config.discover import declared_entries, join_knobs, read_sources
-from cdgtool.config.document import Document, Place, read_document
+from cdgtool.config.document import Document, Place, Unquoted, read_document
 from cdgtool.config.model import CampaignFile, CoverageSection, GoalSection, RunSection, SimulatorSection, validate
 from cdgtool.config.rules import check_require, read_when
 from cdgtool.config.settings import (
@@ -78,7 +79,7 @@ def load_settings(file_or_name: str | Path) -> Settings:
         tests=tests,
         when=when,
         require=tuple(written.require),
-        known_failures=tuple(KnownFailure(one.match, one.reason.strip()) for one in written.known_failures),
+        known_failures=_known_failures(document, written),
     )
 
 
@@ -142,6 +143,17 @@ def _command(
         cost=section.cost,
     )
     return settings, (*listed.knobs[:1], *knobs, *listed.knobs[1:]), listed.tests
+
+
+def _known_failures(document: Document, written: CampaignFile) -> tuple[KnownFailure, ...]:
+    """A bucket's name has # for its numbers. What YAML leaves of it without quotes would match other failures too."""
+    for index, entry in enumerate(document.data.get("known_failures") or ()):
+        place, match = ("known_failures", index, "match"), entry["match"]
+        line = "".join(document.text.splitlines()[document.line(place) - 1 :][:1]).rstrip()
+        if isinstance(match, Unquoted) and re.search(rf"{re.escape(match)} #(?! [^#]*$)", line):
+            cause = f"YAML takes all from the first # for a comment, which leaves only {shown(match)}"
+            raise document.error(place, cause, "put the whole value in single quotes")
+    return tuple(KnownFailure(one.match, one.reason.strip()) for one in written.known_failures)
 
 
 def _search(document: Document, written: CampaignFile) -> SearchSettings:

@@ -193,6 +193,10 @@ class CoverageSection(Section):
 def _known_failure(value: Any) -> str:
     if re.search(pattern := values.regex(value), ""):
         raise wrong(f"{shown(pattern)} matches every error line", "give some words of the one failure that is known")
+    is_class = re.search(r"(?<!\\)\[[^]]*\w\w", pattern)
+    if is_class and (letter := next((one for one in pattern if one.isalnum() and re.search(pattern, one)), None)):
+        cause = f"as a regular expression, {shown(pattern)} matches every error line with {letter!r} in it"
+        raise wrong(cause, "put a backslash before each bracket, within single quotes: '\\[SCOREBOARD\\]'")
     return pattern
 
 

@@ -84,6 +84,8 @@ def forecast(prediction: Forecast) -> str:
         return f"{more} would probably close no hole"
     if not prediction.expected:
         return f"{more} would probably close no hole, and at most about {prediction.high:,}"
+    if prediction.low == prediction.high:  # the curve alone cannot tell of holes that nothing reaches
+        return f"{more} would close about {counted(prediction.expected, 'hole')}, less any that cannot be reached"
     return (
         f"{more} would close about {counted(prediction.expected, 'hole')} ({prediction.low:,} to {prediction.high:,})"
     )

@@ -12,7 +12,7 @@ from cdgtool.simulators.output import SHOWN_LINE, shown
 ROOTS = ("testsuites", "testsuite", "testcase")
 NOT_RUN = ("notrun", "skipped", "disabled")
 # cocotb 1.9 gives every failure the first message, and any cocotb the others when the simulator itself stopped.
-_VAGUE = re.compile(r"^$|^Test failed with \w*SEED|^Traceback|SimFailure|^Test initialization failed")
+VAGUE = re.compile(r"^$|^Test failed with \w*SEED|^Traceback|SimFailure|^Test initialization failed")
 
 
 class _Done(Exception):
@@ -80,7 +80,7 @@ def junit_failure(path: Path, required: bool) -> Fault | None:
             return Fault(f"{path.name} cannot be read: {error}")
     if reader.message is not None:
         cause = reader.message.strip().partition("\n")[0]
-        vague = bool(_VAGUE.search(cause) or reader.kind == "SimFailure")
+        vague = bool(VAGUE.search(cause) or reader.kind == "SimFailure")
         test, cause = reader.test or "a test", cause or reader.kind
         return Fault(shown(f"{test} failed{': ' if cause else ''}{cause}"), test, vague)
     if not reader.is_junit:

@@ -6,14 +6,16 @@ import subprocess
 import sys
 from contextlib import closing
 
+import hjson
 import pytest
 
 from cdgtool.analysis.failures import bucket_of, buckets
-from cdgtool.analysis.hunts import hunt_of, hunts_of
+from cdgtool.analysis.hunts import hunt_of, hunts_of, select_hunted
 from cdgtool.campaign.hunt.confirming import confirm_fix
 from cdgtool.campaign.hunt.loop import run_hunt
 from cdgtool.errors import Interrupted, SimulatorError
 from cdgtool.hunting.steps import Step
+from cdgtool.report.formats import export_text
 from cdgtool.report.html import html_report
 from cdgtool.report.hunt import confirmation_lines, hunt_fields
 from cdgtool.report.json_report import json_report
@@ -132,6 +134,11 @@ def test_a_hunt_keeps_to_the_test_that_fails(tmp_path):
     findings = run_hunt(red.record, red.bucket, budget=150)
     assert {run.template["test"] for run in findings.runs} == {"stress"} and hunt_fields(findings)["test"] == "stress"
     assert "op" in findings.changed and not {"depth", "test"} & set(findings.changed) and findings.proof.share > 0.6
+
+    # A runner joins or refuses two entries of one name, so the hunted test must not take the name of the user's.
+    exported = export_text(red.record, select_hunted(red.record), "dvsim")
+    assert [test["name"] for test in hjson.loads(exported)["tests"]] == ["queue_hunt_1"] and "in place" not in exported
+    assert "- test: queue_hunt_1\n" in export_text(red.record, select_hunted(red.record), "riscv-dv")
 
 
 def test_a_campaign_with_no_knobs_gets_its_rate(tmp_path):

@@ -7,11 +7,12 @@ from xml.etree import ElementTree
 import pytest
 
 from cdgtool.analysis.failures import bucket_of
+from cdgtool.analysis.regression import select_regression
 from cdgtool.campaign.run.altering import with_arguments
 from cdgtool.campaign.run.loop import run_campaign
 from cdgtool.config.load import load_settings
 from cdgtool.errors import GateMissed
-from cdgtool.report.formats import report_text
+from cdgtool.report.formats import export_text, report_text
 from cdgtool.report.gates import check_gates
 from cdgtool.store.reader import read_campaign
 from cdgtool.templates.render import fill_command
@@ -50,6 +51,36 @@ def test_known_failures_are_listed_apart_and_trip_no_gate(red):
 def test_a_known_failure_needs_a_reason_and_a_pattern_that_can_miss(red, entries, cause):
     with pytest.raises(InputError, match=cause):
         knowing(red, entries)
+
+
+CASE = """echo '<testsuite><testcase name="t"><failure message="level is %s"/></testcase></testsuite>' > results.xml"""
+
+
+@pytest.mark.parametrize(
+    ("keys", "known", "other"),
+    [
+        ("", "echo 'ERROR: level is 0x1f'", "echo 'ERROR: stall'; echo 'ERROR: level is 3'"),
+        ("fail: '^BAD'", "echo 'BAD port 3'", "echo 'port 3'; exit 1"),
+        ("", CASE % 7, CASE % "high"),
+        ("timeout: 1", "sleep 9", "exit 1"),
+    ],
+)
+def test_an_exported_script_excuses_known_failures_and_no_other(tmp_path, keys, known, other):
+    (tmp_path / "campaign.yaml").write_text(
+        f"simulator: {{command: 'sh {{root}}/bench.sh {{seed}}', coverage: c.csv, {keys}}}\nsearch: {{budget: 1}}\n"
+        "known_failures:\n  - {match: 'level is #', reason: \"it's $(BUG) é\"}\n"
+        "  - match: port \\d|timed out # a comment\n    reason: it's $(BUG) é\n"
+    )
+    bench = "printf 'event,count\\na,1\\n' > c.csv\n"
+    (tmp_path / "bench.sh").write_text(bench)
+    run_campaign(load_settings(tmp_path / "campaign.yaml"), tmp_path / "out", durable=False)
+    record = read_campaign(tmp_path / "out")
+    (tmp_path / "suite.sh").write_text(export_text(record, select_regression(record, seconds=0), "shell"))
+    for fault, code, word in (("", 0, "PASS"), (known, 0, "KNOWN"), (other, 1, "FAIL")):
+        (tmp_path / "bench.sh").write_text(bench + fault)
+        done = subprocess.run(["sh", "suite.sh"], cwd=tmp_path, capture_output=True, text=True)
+        assert (done.returncode, done.stdout.split()[0], done.stderr) == (code, word, "")
+        assert ("it's $(BUG) é" in done.stdout) == (word == "KNOWN")
 
 
 def test_replay_runs_another_command_and_keeps_the_folder(cdgtool, red):

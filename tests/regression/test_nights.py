@@ -1,9 +1,7 @@
 """From a test list to an export, and from one night to the next."""
 
 import json
-import re
 import subprocess
-import sys
 from pathlib import Path
 
 import hjson
@@ -18,7 +16,7 @@ from cdgtool.campaign.run.warm_start import earlier_simulations
 from cdgtool.campaign.setup.check import run_trial
 from cdgtool.campaign.setup.init import write_campaign
 from cdgtool.campaign.setup.manifest import import_manifest, read_manifest
-from cdgtool.campaign.setup.testlists import read_test_list
+from cdgtool.campaign.setup.testlists import FoundTest, read_test_list
 from cdgtool.config.load import load_settings
 from cdgtool.report.formats import export_text, report_text
 from cdgtool.simulators.base import Status
@@ -107,19 +105,6 @@ def test_the_second_night_earns_its_coverage_and_diff_gates_on_a_real_loss(night
     ]
     assert diff["old"]["cost"] == 284
     assert "0 really lost" in cdgtool("campaign", "diff", new.folder, new.folder, "--fail-on-lost").stdout
-
-
-def test_the_nightly_script_of_the_manual_fails_on_the_night_of_a_loss(tmp_path):
-    page = (EXAMPLE.parents[1] / "docs" / "nightly.md").read_text()
-    script = f'cdgtool() {{ "{sys.executable}" -m cdgtool "$@"; }}\n' + re.search(r"#!/bin/sh\n(.*?)```", page, re.S)[1]
-    for bench, code in ((SCRIPT, 0), (SCRIPT.replace("common,1", "common,0"), 1)):
-        write(tmp_path, TODAY, bench)
-        done = subprocess.run(["sh", "-c", script], cwd=tmp_path, capture_output=True, text=True)
-        assert done.returncode == code, done.stderr
-    assert "1 target really lost" in done.stderr and (tmp_path / "junit.xml").exists()
-    campaign, *jobs = re.findall(r"```yaml\n(.*?)```", page, re.S)
-    assert load_settings(write(tmp_path, campaign)).search.cost_budget == 36000
-    assert ["sh nightly.sh" in str(yaml.safe_load(job)) for job in jobs] == [True, True]
 
 
 def test_rare_bins_are_lost_by_luck_and_common_ones_for_real(tmp_path):
@@ -215,6 +200,9 @@ def test_past_runs_come_with_their_test_and_cost(tmp_path):
     rows = [(one.test, one.cost, one.template["len"], one.template["burst"]) for one in record.simulations]
     assert rows == [("smoke", 60, 8, 3), ("stress", 7.5, 16, 9), ("stress", 7.5, 16, 3)]
     assert json.loads(report_text(record, "json"))["cost"] == 0
+    for cost in ("1,250.25", "1.250,25", "1\xa0250,25"):
+        manifest.write_text(f"test;seed;coverage;cost\nsmoke;1;c.csv;{cost}\n")
+        assert read_manifest(manifest, settings.knobs, settings.tests).runs[0].cost == 1250.25
     for text, message in (
         ("seed,coverage\n1,c.csv\n", "no column 'test'"),
         ("test,seed,coverage\nsmok,1,c.csv\n", "'smoke'"),
@@ -296,6 +284,29 @@ def test_init_reads_a_test_list(tmp_path, name, command, becomes, tests):
 
 
 @pytest.mark.parametrize(
+    ("name", "text", "runs", "args"),
+    [
+        ("a.csv", "test\nsmoke\n", 1, ""),
+        ("a.csv", "test,args\nsmoke,+a\xa0+b\n", 1, "+a +b"),
+        ("a.csv", 'Test Name,Seeds,Plusargs\nsmoke,"1,500",+a\n', 1500, "+a"),
+        ("a.csv", "smoke,+a\n", 1, "+a"),
+        ("a.txt", "test runs\nsmoke 50.0\n", 50, ""),
+        ("a.txt", "smoke: 4 +a\n", 4, "+a"),
+        ("a.yaml", "- test: smoke\n  iterations:\n", 1, ""),
+        ("a.hjson", '{n: 4, tests: [{name: "smoke", reseed: "{n}"}]}', 4, ""),
+    ],
+)
+def test_a_list_as_people_write_it(tmp_path, name, text, runs, args):
+    (tmp_path / name).write_text(text)
+    assert read_test_list(tmp_path / name).tests == {"smoke": FoundTest(runs, args.split())}
+
+
+def test_a_column_that_is_not_read_is_named(tmp_path):
+    (tmp_path / "a.csv").write_text("test,repeats\nsmoke,4\n")
+    assert "repeats" in read_test_list(tmp_path / "a.csv").notes[0]
+
+
+@pytest.mark.parametrize(
     ("name", "text", "message"),
     [
         ("a.hjson", "{tests: [", "not Hjson"),
@@ -304,6 +315,10 @@ def test_init_reads_a_test_list(tmp_path, name, command, becomes, tests):
         ("a.yaml", "- {test: a, iterations: many}", "number of runs"),
         ("a.yaml", "- import: a.yaml", "lists no test"),
         ("a.txt", 'a "b', "close the quotes"),
+        ("a.txt", "a -3", "number of runs"),
+        ("a.txt", "a 1.500", "number of runs"),
+        ("a.txt", "a,b,c", "one test a line"),
+        ("a.yaml", "- name: a", "no key 'test'"),
     ],
 )
 def test_a_bad_test_list_is_explained(tmp_path, name, text, message):

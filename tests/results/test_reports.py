@@ -14,6 +14,7 @@ from cdgtool.analysis.failures import buckets, signature
 from cdgtool.analysis.forecast import extrapolate
 from cdgtool.campaign.setup.importing import import_runs
 from cdgtool.errors import GateMissed, SimulatorError
+from cdgtool.report import wording
 from cdgtool.report.formats import REPORTS, report_text
 from cdgtool.report.gates import check_gates
 from cdgtool.store.reader import read_campaign
@@ -194,3 +195,7 @@ def test_forecasts_hold_where_the_truth_is_known():
         guess = extrapolate(curve[: spent + 1], holes)
         inside += guess.low <= curve[-1] - curve[spent] <= guess.high
     assert inside >= 38
+
+
+def test_a_forecast_does_not_promise_every_hole():
+    assert "less any that cannot be reached" in wording.forecast(extrapolate(np.arange(0, 1000, 10), holes=3))

@@ -179,6 +179,8 @@ class _Cells:
             raise InputError(f"{name}: {text} is ambiguous", fix)
         if grouped := re.fullmatch(r"-?\d{1,3}([,.'\s])\d{3}(\1\d{3})*", text):
             text = text if grouped[1] in ",." and not grouped[2] else text.replace(grouped[1], "")
+        elif both := re.fullmatch(r"-?\d{1,3}([,.'\s])\d{3}(\1\d{3})*(?!\1)[,.]\d+", text):  # 1,250.25 or 1.250,25
+            text = text.replace(both[1], "")
         if (parsed := parse_number(text.replace(",", "."))) is None:
             found = shown(text) if text else "an empty cell"
             raise InputError(f"{name}: expected a number, found {found}", "write it like 2000 or 0.5")

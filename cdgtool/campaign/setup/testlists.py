@@ -24,7 +24,9 @@ from coverage_models.text import read_text
 
 MOST_FILES = 200  # that one list may import
 _UVM_KEYS = {"uvm_test": "+UVM_TESTNAME=", "uvm_test_seq": "+UVM_TEST_SEQ="}
-_NAME_HEADINGS, _RUNS_HEADINGS = ("test", "name"), ("runs", "reseed", "iterations", "seeds", "count")
+_NAME_HEADINGS = ("test", "name", "testname", "test name", "test_name", "tests")
+_RUNS_HEADINGS = ("runs", "reseed", "iterations", "seeds", "count")
+_ARGS_HEADINGS = ("args", "arguments", "plusargs", "options", "run_opts")
 _VARIABLE = re.compile(r"\{(\w+)\}")
 
 
@@ -44,6 +46,8 @@ class FoundTests:
             raise InputError(
                 f"{shown(name)} cannot be a test's name", "use one word, with no dash in front", file, line
             )
+        if re.fullmatch(r"\d{1,3}([,'\s]\d{3})+|\d+\.00?", str(runs)):  # as a spreadsheet shows it
+            runs = re.sub(r"\.0+|\D", "", str(runs))
         if not re.fullmatch(r"\d{1,10}", str(runs), re.ASCII) or int(runs) > MAX_COUNT:
             raise InputError(f"{name} has {shown(runs)} as its number of runs", "give a whole number", file, line)
         base, number = name, 1
@@ -72,24 +76,43 @@ def read_test_list(file: Path) -> FoundTests:
 
 def _plain(file: Path, found: FoundTests) -> None:
     """A line is a name, then perhaps its runs, then perhaps its arguments; or a table has headings for those."""
+    lines = _text(file).splitlines()
     for heading in _NAME_HEADINGS:
-        header = find_header(_text(file).splitlines(), [heading])
-        if header and (runs := next((column for column in header.columns if column.lower() in _RUNS_HEADINGS), None)):
-            for row in read_table(file, [heading]).rows:
-                cells = {column.lower(): cell for column, cell in row.cells.items()}
-                args = _words(cells.get("args"), file, row.line)
-                if cells[heading].lower() not in ("total", "```"):
-                    found.add(cells[heading], cells[runs.lower()] or 1, args, file, row.line)
-            return
-    for number, line in enumerate(_text(file).splitlines(), 1):
-        line = re.sub(r"^\s*([^\s,;]+)\s*[,;]\s*(\d*)\s*([,;]|$)", r"\1 \2 ", re.split(r"(?:^|\s)(?:#|//)", line)[0])
-        if words := _words(" ".join(line.split()).strip("\u200b,;"), file, number):
-            has_runs = bool(words[1:]) and words[1].isdigit()
-            found.add(words[0], words[1] if has_runs else 1, words[1 + has_runs :], file, number)
+        if header := find_header(lines, [heading]):
+            columns = [column for column in header.columns if column]
+            runs, args = (
+                next((column for column in columns if column.lower() in names), "")
+                for names in (_RUNS_HEADINGS, _ARGS_HEADINGS)
+            )
+            if runs or args or (file.suffix.lower() in (".csv", ".tsv") and header.line == 1):
+                return _table(file, found, heading, runs, args)
+    for number, line in enumerate(lines, 1):
+        line = re.split(r"(?:^|\s)(?:#|//)", line)[0]
+        line = re.sub(r"^\s*([^\s,;]+?)\s*(?:[,;]\s*(\d*)\s*([,;]|$)|[,;]\s*(?=[-+])|:\s)", r"\1 \2 ", line)
+        words = _words(" ".join(line.split()).strip("\u200b,;"), file, number)
+        if not words or (words[1:] and words[0].lower() in _NAME_HEADINGS and words[1].lower() in _RUNS_HEADINGS):
+            continue
+        if re.search("[,;]", words[0]):
+            fix = "give one test a line, or start the table with a header such as test,runs,args"
+            raise InputError(f"{shown(words[0])} is not one test's name", fix, file, number)
+        has_runs = bool(words[1:] and re.fullmatch(r"-?\d[\d.,]*", words[1]))
+        found.add(words[0], words[1] if has_runs else 1, words[1 + has_runs :], file, number)
+
+
+def _table(file: Path, found: FoundTests, name: str, runs: str, args: str) -> None:
+    """The arguments are the columns' headings, or empty for a column that is not there."""
+    table = read_table(file, [name])
+    for line, cells in table.rows:
+        if cells[name].lower() not in ("total", "```"):
+            found.add(cells[name], cells.get(runs) or 1, _words(cells.get(args), file, line), file, line)
+    if others := [column for column in table.columns if column not in (name, runs, args)]:
+        found.notes.append(f"Only the columns test, runs and args are read, and so not these: {listing(others)}.")
 
 
 def _riscv_dv(file: Path, found: FoundTests) -> None:
     for source, entry in _riscv_dv_entries(file, found, {file.resolve()}):
+        if "test" not in entry:
+            raise InputError(f"the entry {shown(entry)} has no key 'test'", "write it like '- test: smoke'", source)
         args = [f"+UVM_TESTNAME={entry['gen_test']}"] if entry.get("gen_test") else []
         args += [word for key in ("gen_opts", "sim_opts") for word in _words(entry.get(key), source)]
         found.add(entry.get("test"), entry.get("iterations", 1), args, source)
@@ -103,7 +126,10 @@ def _riscv_dv_entries(file: Path, found: FoundTests, seen: set[Path]) -> Iterato
         if isinstance(entry, str):
             yield file, {"test": str(entry)}
         elif "import" not in entry:
-            yield file, {key: str(value) if isinstance(value, str) else value for key, value in entry.items()}
+            yield (
+                file,
+                {key: str(one) if isinstance(one, str) else one for key, one in entry.items() if one is not None},
+            )
         elif imported := _imported(str(entry["import"]), "<riscv_dv_root>", file, found, seen):
             yield from _riscv_dv_entries(imported, found, seen)
 
@@ -135,7 +161,8 @@ def _dvsim(file: Path, found: FoundTests) -> None:
         options += [option for one in chain for option in _items(one, "run_opts")]
         options += [option for option in _items(merged, "run_opts") if re.fullmatch(r"\+[^{}\s]+", str(option))]
         words = [word for option in options for word in _words(_filled(str(option), merged), file)]
-        found.add(name, 1 if values["reseed"] is None else values["reseed"], list(dict.fromkeys(words)), file)
+        runs = 1 if values["reseed"] is None else _filled(str(values["reseed"]), merged)
+        found.add(name, runs, list(dict.fromkeys(words)), file)
     if unknown := {name for test in found.tests.values() for word in test.args for name in _VARIABLE.findall(word)}:
         found.notes.append(f"Some args hold variables of dvsim's, so fill them in: {listing(sorted(unknown))}.")
     if builds := [name for name, test in tests.items() if test.get("build_mode", "default") != "default"]:
@@ -217,6 +244,7 @@ def _words(text: Any, file: Path, line: int | None = None) -> list[str]:
     text = " ".join(map(str, text)) if isinstance(text, list) else str(text or "")
     if re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]", text):
         raise InputError(f"{shown(text)} holds a control character", "remove it", file, line)
+    text = re.sub("[\xa0\u202f]", " ", text)  # as pasted from a web page
     try:
         return shlex.split(re.sub(r"(?<=[\d=])'(?=[sS]?[bodhBODH][\da-fA-FxXzZ_]+(?![^\s]))", r"\\'", text))
     except ValueError as error:

@@ -9,9 +9,10 @@ from __future__ import annotations
 import json
 import shlex
 
+from cdgtool.analysis.hunts import HuntSuite
 from cdgtool.analysis.regression import test_name
 from cdgtool.report.exports.arguments import arguments_of, taken
-from cdgtool.report.exports.entries import entries_of
+from cdgtool.report.exports.entries import entries_of, replaces_list
 from cdgtool.report.exports.summary import Suite, comment
 from cdgtool.store.record import CampaignRecord
 
@@ -21,15 +22,16 @@ _ANY_SEED = "{svseed}"
 
 def dvsim_export(record: CampaignRecord, suite: Suite) -> str:
     arguments, entries = arguments_of(record.settings), []
-    listed = entries_of(record.settings, suite.tests)
+    listed = entries_of(record.settings, suite)
     for entry in listed:
         words = arguments.of(entry.test, _ANY_SEED)
         named = {key: value for key, plusarg in _KEYS.items() if (value := taken(words, plusarg))}
         fields = {"name": entry.name, **named, "run_opts": [*map(_quoted, words)], "reseed": entry.runs}
         seed = "".join(f"    // -i {entry.name} --fixed-seed {seed}\n" for seed in entry.seeds)
         entries.append(f"{seed}    {json.dumps(fields)}")
-    regression = {"name": test_name(record, "regression"), "tests": [entry.name for entry in listed]}
-    where = ", in place of the tests that it has today" if record.settings.tests else ""
+    name = test_name(record, "hunts" if record.settings.tests and isinstance(suite, HuntSuite) else "regression")
+    regression = {"name": name, "tests": [entry.name for entry in listed]}
+    where = ", in place of the tests that it has today" if replaces_list(record.settings, suite) else ""
     usage = [f"List this file under import_cfgs in your sim_cfg.hjson{where}.", *dvsim_warnings(record, suite)]
     tests = ",\n".join(entries)
     body = f'{{\n  "tests": [\n{tests}\n  ],\n  "regressions": [\n    {json.dumps(regression)}\n  ]\n}}\n'
@@ -39,7 +41,7 @@ def dvsim_export(record: CampaignRecord, suite: Suite) -> str:
 def dvsim_warnings(record: CampaignRecord, suite: Suite) -> list[str]:
     warnings = arguments_of(record.settings).warnings()
     if suite.tests[0].seed is not None:
-        listed = entries_of(record.settings, suite.tests)
+        listed = entries_of(record.settings, suite)
         names = shlex.join(entry.name for entry in listed)
         seeds = " ".join(str(seed) for entry in listed for seed in entry.seeds)
         warnings.append(

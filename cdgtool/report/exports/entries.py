@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from cdgtool.analysis.hunts import HuntSuite
 from cdgtool.analysis.regression import Test
 from cdgtool.config.settings import Settings
+from cdgtool.report.exports.summary import Suite
 from cdgtool.templates.testlist import TEST
 
 
@@ -18,11 +19,17 @@ class Entry:
     seeds: tuple[int, ...]
 
 
-def entries_of(settings: Settings, tests: Sequence[Test]) -> list[Entry]:
+def replaces_list(settings: Settings, suite: Suite) -> bool:
+    """Hunted tests join the user's list, so they need names of their own."""
+    return bool(settings.tests) and not isinstance(suite, HuntSuite)
+
+
+def entries_of(settings: Settings, suite: Suite) -> list[Entry]:
     """Runs of one of the user's tests with one template are one entry. Of a test's entries, that with its defaults,
     or else the first, keeps its name, and the others are called TEST_2 and so on.
     """
-    if not settings.tests:
+    tests = suite.tests
+    if not replaces_list(settings, suite):
         return [Entry(test.name, test, test.runs, () if test.seed is None else (test.seed,)) for test in tests]
     alike: dict[object, dict[str, list[Test]]] = {listed.name: {} for listed in settings.tests}
     for test in tests:

@@ -20,7 +20,7 @@ SEED_MARKER = "#seed "
 
 def riscv_dv_export(record: CampaignRecord, suite: Suite) -> str:
     arguments = arguments_of(record.settings)
-    listed = entries_of(record.settings, suite.tests)
+    listed = entries_of(record.settings, suite)
     entries = [_entry(entry, arguments) for entry in listed]
     seeds = "".join(
         f"{SEED_MARKER}{one.name}_{batch}: {seed}\n" for one in listed for batch, seed in enumerate(one.seeds)
@@ -36,7 +36,7 @@ def riscv_dv_warnings(record: CampaignRecord, suite: Suite) -> list[str]:
         return [*arguments.warnings(), *own]
     return [
         *arguments.warnings(),
-        *(own if any(len(entry.seeds) > 1 for entry in entries_of(record.settings, suite.tests)) else ()),
+        *(own if any(len(entry.seeds) > 1 for entry in entries_of(record.settings, suite)) else ()),
         "A test list cannot hold the simulator's seeds, and the coverage needs them. They end this file:",
         f"  sed -n 's/^{SEED_MARKER}//p' testlist.yaml > seeds.yaml",
         "  run.py --testlist testlist.yaml --seed_yaml seeds.yaml" + " --batch_size 1" * bool(record.settings.tests),

@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+import inspect
+import json
 import math
 import shlex
 import sys
 from dataclasses import replace
 
+from cdgtool.analysis.failures import MASKS
+from cdgtool.config.settings import Settings
 from cdgtool.discovery import exchange
 from cdgtool.report.commands import as_command, script_build, script_lines, script_strays
+from cdgtool.report.escape import terminal_text
+from cdgtool.report.exports import known
 from cdgtool.report.exports.summary import Suite, comment
 from cdgtool.report.templating import template_named
 from cdgtool.simulators import error_lines
 from cdgtool.simulators.invocation import build_folder
+from cdgtool.simulators.junit import VAGUE
 from cdgtool.simulators.sharing import shared_paths
 from cdgtool.simulators.verdict import judges_by_error_lines
 from cdgtool.store.record import CampaignRecord
@@ -30,6 +37,8 @@ def script_export(record: CampaignRecord, suite: Suite) -> str:
         build=script_build(settings),
         simulator=simulator,
         error_lines=judges_by_error_lines(simulator) and error_lines,
+        known_rules=settings.known_failures and _known_rules(settings),
+        known_program=inspect.getsource(known),
         strays=script_strays(settings),
         shares_files=bool(shared_paths(replace(settings, simulator=simulator))),
         mirror=settings.discovery and str(build_folder(settings)),
@@ -41,3 +50,16 @@ def script_export(record: CampaignRecord, suite: Suite) -> str:
         tests=[(test, script_lines(settings, test.template, test.seed)) for test in suite.tests],
         quote=shlex.quote,
     )
+
+
+def _known_rules(settings: Settings) -> str:
+    simulator = as_command(settings)
+    rules = {
+        "known": [(one.match, terminal_text(one.reason)) for one in settings.known_failures],
+        "fail": simulator.fail_patterns,
+        "timeout": simulator.timeout and f"timed out after {simulator.timeout:g} s",
+        "error_line": error_lines.ERROR_LINE,
+        "vague": VAGUE.pattern,
+        "masks": [(pattern.pattern, pattern.flags, mask) for pattern, mask in MASKS],
+    }
+    return json.dumps(rules)

@@ -25,7 +25,10 @@ def describe(record: CampaignRecord, suite: Suite) -> list[str]:
     covered = counted(suite.covered, "covered event" if suite.all_events else "covered target")
     lines = _exact(record, suite, covered) if isinstance(suite, Regression) else _seed_free(suite, covered)
     if record.settings.tests or not record.settings.cost_is_time:
-        lines[1:1] = textwrap.wrap(saving(record, suite.cost, list_cost(record)), 116)
+        today = list_cost(record)
+        is_dear = isinstance(suite, SeedFreeSuite) and today is not None and suite.cost >= today
+        advice = " They aim at the campaign's coverage, not the list's; a smaller --runs costs less." * is_dear
+        lines[1:1] = textwrap.wrap(saving(record, suite.cost, today) + advice, 116)
     if record.settings.tests:
         runs = reseeds(record, suite.tests)
         changes = (f"{test.name} {test.runs:,} -> {runs[test.name]:,}" for test in record.settings.tests)
