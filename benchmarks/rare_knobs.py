@@ -7,7 +7,7 @@ from pathlib import Path
 
 from designs import Case  # isort: skip  # first, since it sets NumPy's threads
 
-from cdgtool.analysis.breaking import breaking_knobs
+from cdgtool.analysis.breaking import breaking_and_suspect_knobs
 from cdgtool.analysis.summary import closure_curve
 from cdgtool.campaign.run.loop import run_campaign
 from cdgtool.store.reader import read_campaign
@@ -33,10 +33,12 @@ def main() -> None:
 
         record = campaign(Case(f"brittle+225:{arguments.budget}:1"), seed)
         hung = [each.status != "passed" for each in record.simulations]
-        named = [each.knob.startswith(("risk", "flow")) for each in breaking_knobs(record)]
+        sure, suspect = breaking_and_suspect_knobs(record)
+        named = [each.knob.startswith(("risk", "flow")) for each in (*sure, *suspect)]
         holes = record.target.sum() - closure_curve(record)[[20, 50, 200, -1]]
         print(f"  brittle: {sum(hung[:20])} of the first 20 hung, and {sum(hung[-100:])} of the last 100")
-        print(f"  holes at 20, 50, 200 and the end: {holes}; named {sum(named)} rightly, {named.count(False)} wrongly")
+        print(f"  holes at 20, 50, 200 and the end: {holes}")
+        print(f"  named {sum(named)} rightly and {named.count(False)} wrongly; {len(sure)} of them as sure")
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 The limits are found one by one, each among the simulations that those before it leave. Then each must stand by itself
 among the simulations that all the others leave, so that a knob which merely moved with the culprit is not named.
+Knobs with too few spoilt simulations for that may still be suspects.
 """
 
 from __future__ import annotations
@@ -14,8 +15,9 @@ from numpy.typing import NDArray
 from scipy.special import xlogy
 
 from cdgtool.analysis.summary import sampled
+from cdgtool.analysis.suspects import suspects
 from cdgtool.simulators.base import Status
-from cdgtool.store.record import CampaignRecord
+from cdgtool.store.record import CampaignRecord, Simulation
 from cdgtool.templates.knobs import Choice, Flag, Knob, Template, Weights
 from cdgtool.templates.space import Floats, Space
 
@@ -23,6 +25,8 @@ Counts = NDArray[np.integer] | np.integer
 
 _EVIDENCE = 7.0  # in nats, beyond the log of the inputs: the best of a knob's many limits gains some by chance
 _FEWEST_SPOILT = 3
+_FEWEST_FOR_SUSPECT = 2
+_LIKELY = 0.75
 _MOST_LIMITS = 24
 _MOST_CELLS = 1_500_000  # simulations by inputs
 _NEXT_TO_NOTHING = 0.02  # of the events that the median passing simulation hits
@@ -37,31 +41,64 @@ class BreakingKnob:
     outcome: Status  # the commonest among them; PASSED if they covered next to nothing
 
 
+@dataclass(frozen=True)
+class SuspectKnob(BreakingKnob):
+    chance: float  # a prediction: that the knob has such a limit
+
+
 def breaking_knobs(record: CampaignRecord) -> list[BreakingKnob]:
     """The most harmful first. A large campaign is judged on a sample."""
+    return _breaking(sample) if (sample := _sample(record)) else []
+
+
+def breaking_and_suspect_knobs(record: CampaignRecord) -> tuple[list[BreakingKnob], list[SuspectKnob]]:
+    """The same, and the other knobs that probably break the bench, the likeliest first."""
+    if (sample := _sample(record)) is None:
+        return [], []
+    breaking, found = _breaking(sample), []
+    for one in suspects(sample.inputs, sample.spoilt, sample.moved, sample.owners):
+        if one.chance >= _LIKELY:
+            limit = sample.described(one.input, sample.inputs[one.input] >= one.least)
+            if limit.spoilt >= _FEWEST_FOR_SUSPECT and all(limit.knob != each.knob for each in breaking):
+                found.append(SuspectKnob(**vars(limit), chance=one.chance))
+    return breaking, sorted(found, key=lambda each: (-each.chance, -each.spoilt))
+
+
+def _breaking(sample: _Sample) -> list[BreakingKnob]:
+    found = [sample.described(*limit) for limit in _limits(sample.inputs, sample.spoilt, sample.moved)]
+    return sorted(found, key=lambda each: -each.spoilt)
+
+
+class _Sample:
+    def __init__(self, space: Space, simulations: list[Simulation], spoilt: NDArray[np.bool_]) -> None:
+        self._space, self._simulations, self.spoilt = space, simulations, spoilt
+        points = space.encode_values([each.packed.values() for each in simulations])
+        self.inputs = np.hstack([points, -points]).T
+        self.owners = np.tile(np.repeat(np.arange(len(space.blocks)), space.widths), 2)
+        self.moved = (points != space.origin).sum(axis=1, dtype=np.float64)
+
+    def described(self, index: int, beyond: NDArray[np.bool_]) -> BreakingKnob:
+        side, column = divmod(index, self._space.size)
+        knob, columns = self._space.blocks[self.owners[index]]
+        bad = np.flatnonzero(beyond & self.spoilt)
+        mildest = self._simulations[bad[self.inputs[index, bad].argmin()]].template
+        ((outcome, _),) = Counter(self._simulations[row].status for row in bad).most_common(1)
+        where = _where(knob, column - columns.start, mildest, rising=not side)
+        return BreakingKnob(knob.name, where, len(bad), int(beyond.sum()), outcome)
+
+
+def _sample(record: CampaignRecord) -> _Sample | None:
+    """None if there is nothing to explain, or nothing to compare it with."""
     space = Space(record.settings.knobs)
     judged = np.flatnonzero([each.status != Status.LOST for each in record.simulations])
     rows = sampled(np.random.default_rng(0), judged, max(1000, _MOST_CELLS // (space.size + 1)))
     simulations = [record.simulations[row] for row in rows]
     passed = np.array([each.status == Status.PASSED for each in simulations], np.bool_)
     if not passed.any() or not space.size:
-        return []
+        return None
     hit = np.array([np.count_nonzero(record.flags.row(row)) for row in rows])
     spoilt = ~passed | (hit < _NEXT_TO_NOTHING * np.median(hit[passed]))
-    if spoilt.sum() < _FEWEST_SPOILT:
-        return []
-    points = space.encode_values([each.packed.values() for each in simulations])
-    inputs = np.hstack([points, -points]).T
-    found = []
-    for index, beyond in _limits(inputs, spoilt, (points != space.origin).sum(axis=1, dtype=np.float64)):
-        side, column = divmod(index, space.size)
-        knob, columns = space.blocks[space.starts.searchsorted(column, "right") - 1]
-        bad = np.flatnonzero(beyond & spoilt)
-        mildest = simulations[bad[inputs[index, bad].argmin()]].template
-        ((outcome, _),) = Counter(simulations[row].status for row in bad).most_common(1)
-        where = _where(knob, column - columns.start, mildest, rising=not side)
-        found.append(BreakingKnob(knob.name, where, len(bad), int(beyond.sum()), outcome))
-    return sorted(found, key=lambda each: -each.spoilt)
+    return _Sample(space, simulations, spoilt) if spoilt.sum() >= _FEWEST_SPOILT else None
 
 
 def _limits(inputs: Floats, spoilt: NDArray[np.bool_], moved: Floats) -> list[tuple[int, NDArray[np.bool_]]]:

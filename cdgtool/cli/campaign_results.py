@@ -11,6 +11,7 @@ from typing import Annotated
 
 import typer
 
+from cdgtool.cli.options import FailOnFailures, FailUnder
 from cdgtool.errors import GateMissed
 from coverage_models.errors import InputError
 
@@ -65,10 +66,8 @@ def report(
         Measure | None,
         typer.Option(help="What the closure curve and the forecast go by. [default: cost, with a cost budget]"),
     ] = None,
-    fail_under: Annotated[
-        float | None, typer.Option(metavar="PCT", min=0, max=100, help="Exit 1 if less of the targets is covered.")
-    ] = None,
-    fail_on_failures: Annotated[bool, typer.Option("--fail-on-failures", help="Exit 1 if the design failed.")] = False,
+    fail_under: FailUnder = None,
+    fail_on_failures: FailOnFailures = False,
 ) -> None:
     """Report on a campaign, finished or still running."""
     from cdgtool.report.formats import report_text

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from cdgtool.cli.options import FailOnFailures, FailUnder
 from cdgtool.errors import Interrupted
 
 app = typer.Typer()
@@ -26,10 +27,8 @@ def run(
     earlier: Annotated[
         Path | None, typer.Option("--from", metavar="DIR", help="Start from an earlier campaign's templates.")
     ] = None,
-    fail_under: Annotated[
-        float | None, typer.Option(metavar="PCT", min=0, max=100, help="Exit 1 if less of the targets is covered.")
-    ] = None,
-    fail_on_failures: Annotated[bool, typer.Option("--fail-on-failures", help="Exit 1 if the design failed.")] = False,
+    fail_under: FailUnder = None,
+    fail_on_failures: FailOnFailures = False,
 ) -> None:
     """Run a campaign, or resume or extend the one in its folder."""
     from cdgtool.campaign.run.display import display

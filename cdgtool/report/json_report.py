@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cdgtool.analysis import summary
-from cdgtool.analysis.breaking import breaking_knobs
+from cdgtool.analysis.breaking import breaking_and_suspect_knobs
 from cdgtool.analysis.failures import Bucket, buckets
 from cdgtool.analysis.forecast import forecast
 from cdgtool.analysis.groups import groups
@@ -33,6 +33,7 @@ MOST_HOLE_GROUPS = 100
 def json_report(record: CampaignRecord) -> str:
     total, prediction, knobs = summary.totals(record), forecast(record), influence(record)
     found, (hunts, unreadable) = buckets(record), hunts_of(record)
+    breaking, suspect = breaking_and_suspect_knobs(record)
     curve, costs = summary.closure_curve(record), summary.cost_curve(record).tolist()
     steps = np.union1d([0, len(curve) - 1], np.flatnonzero(np.diff(curve)) + 1).tolist()
     return readable_json(
@@ -63,7 +64,8 @@ def json_report(record: CampaignRecord) -> str:
             "forecast": prediction and asdict(prediction),
             "knobs_without_effect": knobs and knobs.idle,
             "knobs_not_known": knobs and knobs.unknown,
-            "breaking_knobs": [asdict(knob) for knob in breaking_knobs(record)],
+            "breaking_knobs": [asdict(knob) for knob in breaking],
+            "suspect_knobs": [asdict(knob) for knob in suspect],
             "untried": untried(record),
             **({"sites_not_drawn": summary.undrawn_sites(record)} if record.settings.discovery else {}),
             "notices": [*record.notices, *unreadable],

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
-from cdgtool.analysis.breaking import breaking_knobs
+from cdgtool.analysis.breaking import BreakingKnob, breaking_and_suspect_knobs
 from cdgtool.config.settings import Settings
 from cdgtool.discovery import exchange, wording
 from cdgtool.report.wording import OUTCOMES
@@ -39,13 +39,18 @@ def change_fields(settings: Settings, template: Template) -> dict[str, list[str]
     return {"changes": source_changes(settings, template)} if settings.discovery else {}
 
 
-def breaking_lines(record: CampaignRecord) -> list[str]:
-    """Lines such as "delay at 80 or more: 9 of 9 spoilt (time-out)"."""
+def breaking_lines(record: CampaignRecord) -> dict[str, dict[str, str]]:
+    """Under each heading, limits such as "delay at 80 or more", each with its "9 of 9 spoilt (time-out)"."""
     labels, outcomes = knob_labels(record.settings), OUTCOMES | {Status.PASSED: "covered next to nothing"}
-    return [
-        f"{labels[each.knob]} {each.where}: {each.spoilt:,} of {each.runs:,} spoilt ({outcomes[each.outcome]})"
-        for each in breaking_knobs(record)
-    ]
+
+    def lines(found: Sequence[BreakingKnob]) -> dict[str, str]:
+        return {
+            f"{labels[each.knob]} {each.where}": f"{each.spoilt:,} of {each.runs:,} spoilt ({outcomes[each.outcome]})"
+            for each in found
+        }
+
+    sure, suspect = breaking_and_suspect_knobs(record)
+    return {"Spoils simulations": lines(sure), "Probably spoils simulations": lines(suspect)}
 
 
 def knob_labels(settings: Settings) -> dict[str, str]:

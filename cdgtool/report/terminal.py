@@ -179,10 +179,10 @@ def _notes(screen: Screen, record: CampaignRecord) -> None:
         notes.append(("Prediction", wording.forecast(prediction)))
     if len(stray := summary.excluded_but_hit(record)):
         notes.append(("Excluded, but hit", _first_few([record.names[event] for event in stray], screen.width - 30)))
-    breaking = breaking_lines(record)
-    notes += [("Spoils simulations", line) for line in breaking[:_NOTICES]]
-    if breaking[_NOTICES:]:
-        notes.append(("Spoils simulations", f"{len(breaking) - _NOTICES:,} more: see --format html or json"))
+    for label, limits in breaking_lines(record).items():
+        notes += [(label, f"{limit}: {limits[limit]}") for limit in list(limits)[:_NOTICES]]
+        if rest := list(limits)[_NOTICES:]:
+            notes.append((label, _first_few(rest, 2 * screen.width - len(label) - 14)))
     if knobs := influence(record):
         labels = knob_labels(record.settings)
         idle = "Knobs shown to do nothing" + " (or too little to see in so few simulations)" * knobs.thin

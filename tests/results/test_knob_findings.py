@@ -2,10 +2,12 @@
 
 import json
 
+import numpy as np
 import pytest
 
-from cdgtool.analysis.breaking import breaking_knobs
+from cdgtool.analysis.breaking import breaking_and_suspect_knobs, breaking_knobs
 from cdgtool.analysis.influence import influence
+from cdgtool.analysis.suspects import suspects
 from cdgtool.analysis.untried import untried
 from cdgtool.report.html import html_report
 from cdgtool.report.json_report import json_report
@@ -40,7 +42,36 @@ def test_failures_that_no_knob_explains_name_none(campaign, seed):
     record = campaign(
         lambda _, rng: "flaky" if rng.random() < 0.2 else {"a": 1, "b": 0}, dead_knobs(100), 200, seed=seed
     )
-    assert len(record.simulations) == 200 and breaking_knobs(record) == []
+    assert len(record.simulations) == 200 and breaking_and_suspect_knobs(record) == ([], [])
+
+
+def test_limits_with_few_failures_each_are_named_together_as_probable(campaign, cdgtool):
+    risks = tuple(Range(f"risk{index}", 0, 99, 50, True) for index in range(6))
+
+    def simulate(template, rng):
+        hangs = rng.random() < 0.02 or any(template[knob.name] > 97 for knob in risks)
+        return "hang" if hangs else {"a": 1, "b": 0}
+
+    record = campaign(simulate, risks + dead_knobs(100), 250)
+    report = json.loads(json_report(record))
+    named = report["breaking_knobs"] + report["suspect_knobs"]
+    assert len(report["suspect_knobs"]) >= 2 and len(named) >= 4
+    assert all(one["knob"].startswith("risk") and one["where"] in ("at 98 or more", "at 99 or more") for one in named)
+    text = cdgtool("campaign", "report", record.folder).stdout
+    assert "Probably spoils simulations: risk" in text and "design failure" in text
+    assert all(one["knob"] + " at 9" in text for one in named)
+    assert "Probably spoils simulations" in html_report(record)
+
+
+@pytest.mark.parametrize("power", [0, 1, 4])
+def test_no_knob_is_suspect_where_failures_come_by_chance_or_with_the_number_of_knobs_moved(power):
+    rng = np.random.default_rng(power)
+    for _ in range(5):
+        density = rng.random(150)
+        points = rng.uniform(-0.5, 0.5, (100, 150)) * (rng.random((100, 150)) < density)
+        spoilt = rng.random(150) < 0.15 * (1 + power) * density**power
+        found = suspects(np.vstack([points, -points]), spoilt, (points != 0).sum(axis=0), np.tile(np.arange(100), 2))
+        assert all(one.chance < 0.75 for one in found)
 
 
 def test_a_knob_that_was_seldom_moved_is_not_called_idle(campaign):
