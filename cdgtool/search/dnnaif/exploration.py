@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cdgtool.search.dnnaif import hyperparameters as hp
 from cdgtool.search.dnnaif.failure_model import FailureModel
-from cdgtool.search.dnnaif.sampling import draw
+from cdgtool.search.dnnaif.sampling import Indices, draw
 from cdgtool.search.history import History
 from cdgtool.templates.knobs import Choice, Flag
 from cdgtool.templates.space import Floats
@@ -38,11 +38,18 @@ class Exploration:
         history = self._history
         fewest, most = hp.YIELD_ROWS
         rows = np.flatnonzero(~history.lost)[-min(max(fewest, len(history) // 2), most) :]
-        yields, usual, special = self._yields(rows, rng)
+        days = np.arange(len(rows)) * -(-len(rows) // hp.YIELD_DAY) // len(rows)
+        yields, usual, special = self._yields(rows, days, rng)
         if history.goal.probability is not None or not yields.any():
             return [GUIDED] * count, np.zeros(count, np.int64)
         member = np.equal.outer(SOURCES, [history.origins[row] for row in rows])
-        found, expected = member @ yields, member @ usual
+        found, due, level = member @ yields, usual, np.ones(1)
+        # A source that shared its day with poor ones only looks good. So days and sources are fitted in turn.
+        for _ in range(hp.YIELD_PASSES):
+            rates = ((found + 1) / (member @ usual + 1) - 1) @ member + 1
+            level = (np.bincount(days, due) + 1e-9) / (np.bincount(days, due * rates) + 1e-9)
+            usual = due * level[days] / level[-1]
+        expected = member @ usual
         # Finds come in bursts, and each is worth that much less as evidence.
         burst = np.square(yields - usual * (found / (expected + 1e-9) @ member)).sum() / usual.sum() + 1e-3
         hope = hp.PRIOR_YIELD * min(1, hp.HOPE_ROWS / len(history)) ** 2
@@ -52,7 +59,7 @@ class Exploration:
         chosen = np.where(rng.random(count) < hp.LEAST_GUIDED, 0, values.argmax(axis=0))
         return [SOURCES[source] for source in chosen], rng.choice(rows, count, p=special / special.sum())
 
-    def _yields(self, rows: NDArray[np.int64], rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+    def _yields(self, rows: Indices, days: Indices, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
         """The targets that few besides each of the latest simulations had hit in its own day, that day's mean of them,
         and those that few have hit by now. Only the first is a fair measure: later the search avoids what has been hit.
         """
@@ -66,14 +73,13 @@ class Exploration:
             return np.where(history.holes[events], 1, np.maximum(so_far / enough, 1) ** -3.0) * history.priority[events]
 
         special = flags @ worth()
-        days: list[Floats] = []
-        for day in reversed(np.array_split(flags, -(-len(rows) // hp.YIELD_DAY))):
-            days.insert(0, day @ worth())
-            so_far -= day.sum(axis=0)
-        usual = np.concatenate([np.full(len(day), day.mean()) for day in days])
-        costs = np.array_split(history.cost_model.of(history.points[rows]), len(days))
-        due = usual * np.concatenate([day / day.mean() for day in costs])
-        return np.concatenate(days) / (usual + hp.YIELD_FLOOR), due / (usual + hp.YIELD_FLOOR), special
+        yields, costs, sizes = np.zeros(len(rows)), history.cost_model.of(history.points[rows]), np.bincount(days)
+        for day in reversed(range(len(sizes))):
+            yields[days == day] = flags[days == day] @ worth()
+            so_far -= flags[days == day].sum(axis=0)
+        usual = (np.bincount(days, yields) / sizes)[days]
+        due = usual * costs / (np.bincount(days, costs) / sizes)[days]
+        return yields / (usual + hp.YIELD_FLOOR), due / (usual + hp.YIELD_FLOOR), special
 
     def points(self, sources: list[str], given: Floats, fixed: NDArray[np.bool_], rng: np.random.Generator) -> Floats:
         """A point from each source. A guided one has the `fixed` knobs of its `given` row, and a revisit most knobs."""

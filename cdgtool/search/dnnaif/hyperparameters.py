@@ -14,6 +14,7 @@ NOISE = 1.3  # on a coordinate of the others that move: enough for an effect to 
 KEPT = 0.7  # of the knobs of a simulation that is revisited: the few that made it special mostly survive
 YIELD_ROWS = 40, 400  # sources are judged by the later half of the campaign, within these bounds
 YIELD_DAY, YIELD_FLOOR = 20, 0.2  # simulations that are compared together; under their mean, or one find would rule
+YIELD_PASSES = 8  # of fitting the sources' yields and the days' in turn
 RARE_HITS = 12  # a target with more hits than this by now was not rare for long
 PRIOR_YIELD, PRIOR_FINDS = 0.5, 4.0  # of the surrogate's, on so many finds: an idle source gets a try now and then
 HOPE_ROWS = 300  # simulations after which that prior fades: late finds are too rare for such tries to teach anything
@@ -30,7 +31,8 @@ LEVERAGE = 2.5  # the most standard deviations of an input, so that no one simul
 DECOYS = 1000  # at least; they set the smallest p-value
 FALSE_SHARE = 0.15  # dead knobs let in for each live one: a missed one costs more
 ERA = 40  # simulations among which knobs are compared: over longer times, dead ones drift with the live
-FREE_COLUMNS = 48  # the likeliest knobs need no proof up to here: the surrogate itself can sort out so few
+FREE_COLUMNS = 128  # the likeliest knobs need no proof up to here: the linear term sorts out so many by itself
+HINTED_ODDS = 100.0  # divides the p-value of a knob whose options are all named by events
 
 # One iteration
 WARM_UP = 10  # simulations off the defaults before the surrogate has a say: less than the usual batch
@@ -81,8 +83,6 @@ MOST_OVERLAPS, OVERLAP_FLOOR = 64, 0.03  # pairs of knobs grow as the square; th
 TOKEN_WEIGHTS = 600_000  # at most, which bounds the time of a step and the size of a checkpoint
 HINT = 0.9  # prior slope of a token that names an option: its events are about proportional to that share
 PARENT_HINT = 1.2  # times that, for the option that leads to the token's knob in a nested mix
-BLIND_HINT = 0.27  # times that, for every option, if a name has no hint: its event probably needs a little of each
-BLIND_EVENTS = 500  # so many events get half of that, since few are slow to undo a wrong prior
 
 # Surrogate: the linear term
 REFIT_GROWTH = 0.07  # of the campaign between sweeps: each costs in proportion to it, so a simulation's cost is flat
@@ -112,6 +112,7 @@ LOW_BLEND, LOW_BLEND_NOISE = 0.4, 4.0  # and more noise, times how far its share
 LEAST_RELEVANCE = 0.04  # of the typical input's effects: a knob with no linear effect may have another kind
 HALF_RELEVANCE = 2.0  # an input with this times the typical effects is halved: a network is slow to see dead ones
 BLEND_ROWS, BLEND_HITS = 500, 300  # simulations and rare hits in which the blend forgets, since the network improves
+BLEND_DOUBT = 20.0  # nats against the whole network at first: on a batch or two it learns mostly noise
 LEVEL_ROWS = 200  # simulations on which the blend is given the level of the whole network; enough for a mean
 
 

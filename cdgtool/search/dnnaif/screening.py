@@ -11,16 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdgtool.search.dnnaif import hyperparameters as hp
-from cdgtool.search.dnnaif.sampling import draw
+from cdgtool.search.dnnaif.sampling import Indices, draw
 from cdgtool.search.history import History
 
 Singles = NDArray[np.float32]
 
 
-def live_knobs(history: History, passed: NDArray[np.int64], rng: np.random.Generator) -> NDArray[np.bool_]:
+def live_knobs(history: History, passed: Indices, hinted: Singles, rng: np.random.Generator) -> NDArray[np.bool_]:
     """The surest knobs by some `passed` simulations, as far as the share of false ones among them stays low."""
     space = history.space
-    chance = _p_values(history, passed, rng)
+    chance = _p_values(history, passed, rng) / hp.HINTED_ODDS ** (np.add.reduceat(hinted, space.starts) / space.widths)
     order = np.argsort(chance, kind="stable")[: (chance <= 1).sum()]
     # The step-down rule of Gavrilov, Benjamini and Sarkar: where most knobs prove live, the rest need little proof.
     sure = chance[order] * np.arange(len(order), 0, -1) <= hp.FALSE_SHARE * np.arange(1, len(order) + 1)

@@ -48,7 +48,7 @@ class Dnnaif(Strategy):
         ready = len(varied) >= hp.WARM_UP and history.passed[varied].sum() > 2 and history.holes.any()
         if ready and len(varied) >= hp.SCREEN_GROWTH * self._screened:
             self._screened = len(varied)
-            self._focus(live_knobs(history, varied[history.passed[varied]], rng))
+            self._focus(live_knobs(history, varied[history.passed[varied]], self._surrogate.hinted(), rng))
         if ready and self._live.any() and history.tally.hits.any():
             self._iterations += 1
             sources, revisited = self._exploration.allot(count, rng)

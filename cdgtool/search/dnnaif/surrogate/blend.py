@@ -15,7 +15,7 @@ SHARES = np.linspace(0, 1, 6)
 
 class Blend:
     def __init__(self) -> None:
-        self.scores = np.zeros(len(SHARES))
+        self.scores = -hp.BLEND_DOUBT * SHARES
 
     @property
     def share(self) -> float:

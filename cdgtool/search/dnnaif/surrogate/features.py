@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from cdgtool.search.dnnaif import hyperparameters as hp
-from cdgtool.templates.knobs import Weights
+from cdgtool.templates.knobs import Range, Weights
 from cdgtool.templates.space import Floats, Space
 
 
@@ -25,7 +25,7 @@ class Features:
 
     The chance of a run of draws is a product of shares, so the linear term gets their logs. Many events also come
     about without their option, and gain most from a large share, so the log is taken above two floors. The network gets
-    roots, which stay tame near 0.
+    roots, which stay tame near 0. A range also has a bend, or an event that wants its middle would be sent to an end.
     """
 
     def __init__(self, space: Space) -> None:
@@ -37,15 +37,18 @@ class Features:
         terms = [(a.start + i, b.start + i, pair) for pair, (a, b) in enumerate(pairs) for i in range(a.stop - a.start)]
         self._left, self._right, self._pair = torch.tensor(terms, dtype=torch.int64).reshape(-1, 3).T.contiguous()
         self._pairs = len(pairs)
-        self.size = space.size + len(pairs)
+        ranges = [columns.start for knob, columns in space.blocks if isinstance(knob, Range)]
+        self._ranges, self._defaults = torch.tensor(ranges, dtype=torch.int64), tensor(space.origin[ranges])
+        self.size = space.size + len(pairs) + len(ranges)
         self.space = space
         places = [(knob.name, place) for knob, block in space.blocks for place in range(block.stop - block.start)]
         self.keys: list[Hashable] = [*places, *((places[a.start], places[b.start]) for a, b in pairs)]
+        self.keys += [(places[column], "bend") for column in ranges]
 
         options = torch.full((self.size,), 2.0)
-        self.is_share = torch.zeros(space.size, dtype=torch.bool)
+        self._is_share = torch.zeros(space.size, dtype=torch.bool)
         for knob, columns in weights:
-            options[columns], self.is_share[columns] = len(knob.options), True
+            options[columns], self._is_share[columns] = len(knob.options), True
         self._even = 1 / options[: space.size]
         sample = self._raw(tensor(space.sample(np.random.default_rng(0), 512, 0.7)))
         self._mean = sample.mean(dim=1, keepdim=True)
@@ -60,5 +63,6 @@ class Features:
         products = points.index_select(1, self._left) * points.index_select(1, self._right)
         overlaps = torch.full((len(points), self._pairs), 1e-3).index_add(1, self._pair, products)
         logs = (points + hp.LOG_FLOOR * self._even).log() + hp.BACKGROUND * (points + self._even).log()
-        views = torch.where(self.is_share, torch.stack([logs, (points + 1e-3) ** hp.ROOT]), points)
-        return torch.cat([views, torch.stack([(overlaps + hp.OVERLAP_FLOOR).log(), overlaps.sqrt()])], dim=2)
+        views = torch.where(self._is_share, torch.stack([logs, (points + 1e-3) ** hp.ROOT]), points)
+        bends = (points.index_select(1, self._ranges) - self._defaults).square().expand(2, -1, -1)
+        return torch.cat([views, torch.stack([(overlaps + hp.OVERLAP_FLOOR).log(), overlaps.sqrt()]), bends], dim=2)

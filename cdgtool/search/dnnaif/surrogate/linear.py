@@ -38,14 +38,14 @@ class LinearTerm:
         self._members = sparse.csr_array((0, 0), dtype=np.float32)  # a row per event and a column per term
         self.learnt = self._prior = self._effects = torch.zeros(0, inputs + 1)
 
-    def regroup(self, names: sparse.csr_array, hints: Tensor, blind: Tensor) -> None:
-        """There is a row of hints for each token, old or new. The events that these leave out have a `blind` one."""
+    def regroup(self, names: sparse.csr_array, hints: Tensor) -> None:
+        """There is a row of hints for each token, old or new."""
         history = self._history
         listed = history.goal.probability is None and not (history.target | history.excluded).all()
         nameless = np.diff(names.indptr) <= 1  # all events share one token
         groups = np.column_stack([history.target & nameless & listed, names @ hints.sum(dim=1).numpy() == 0])
         self._members = sparse.hstack([sparse.csr_array(groups), names], format="csr", dtype=np.float32)
-        self._prior = functional.pad(torch.cat([blind[None], hints]), (0, self.learnt.shape[1] - len(blind), 1, 0))
+        self._prior = functional.pad(hints, (0, self.learnt.shape[1] - hints.shape[1], groups.shape[1], 0))
         self.learnt = functional.pad(self.learnt, (0, 0, 0, len(self._prior) - len(self.learnt)))
         self._effects = self._prior + self.learnt
 

@@ -66,6 +66,11 @@ class Surrogate:
         """Each event's tokens."""
         return self._names.matrix
 
+    def hinted(self) -> NDArray[np.float32]:
+        """How strongly the events' names speak of each column of the history, from 0 to 1."""
+        self._take_new_events()
+        return self._names.hints(self._history.space).max(axis=0).clip(max=1)
+
     def focus(self, space: Space, columns: NDArray[np.bool_]) -> None:
         """From now on see only these knobs, which have these columns in the history. What is known of them is kept."""
         before = {key: index for index, key in enumerate(self._features.keys)}
@@ -197,8 +202,7 @@ class Surrogate:
         have, numbers = len(self._tokens.mean), np.arange(max(len(self._tokens.mean), self.names.shape[1]))
         new = functional.pad(tensor(np.random.default_rng(have).normal(0, 0.1, (len(numbers), EMBEDDING))), (0, 2))
         self._tokens = self._tokens.rearranged(new, np.where(numbers < have, numbers, -1))
-        blind = hp.BLIND_HINT * len(names) / (len(names) + hp.BLIND_EVENTS) * self._features.is_share
-        self._linear.regroup(self.names, hp.HINT * tensor(self._names.hints(self._features.space)), hp.HINT * blind)
+        self._linear.regroup(self.names, hp.HINT * tensor(self._names.hints(self._features.space)))
 
     def _sample_rows(self, passed: Indices, steps: int, rng: np.random.Generator) -> Indices:
         if len(passed) <= hp.BATCH_ROWS:
