@@ -150,7 +150,7 @@ def _known_failures(document: Document, written: CampaignFile) -> tuple[KnownFai
     for index, entry in enumerate(document.data.get("known_failures") or ()):
         place, match = ("known_failures", index, "match"), entry["match"]
         line = "".join(document.text.splitlines()[document.line(place) - 1 :][:1]).rstrip()
-        if isinstance(match, Unquoted) and re.search(rf"{re.escape(match)} #(?! [^#]*$)", line):
+        if isinstance(match, Unquoted) and re.search(rf"{re.escape(match)} #[,:;.)]", line):
             cause = f"YAML takes all from the first # for a comment, which leaves only {shown(match)}"
             raise document.error(place, cause, "put the whole value in single quotes")
     return tuple(KnownFailure(one.match, one.reason.strip()) for one in written.known_failures)

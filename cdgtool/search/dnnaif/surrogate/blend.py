@@ -26,7 +26,7 @@ class Blend:
     def judge(self, without: Tensor, whole: Tensor, hits: NDArray[np.bool_]) -> None:
         """Score the logits without and with the network, for simulations that neither was trained on."""
         chances = torch.lerp(without, whole, tensor(SHARES)[:, None, None]).sigmoid().numpy() + 1e-12
-        # Only where the hits fell is judged, not how many there were.
-        foreseen = chances[:, hits] / chances.sum(axis=(1, 2))[:, None]
+        # Only where an event's hits fell is judged, not how many it had: its bias was trained beside the network.
+        foreseen = (chances / chances.sum(axis=1, keepdims=True))[:, hits]
         fading = np.exp(-foreseen.shape[1] / hp.BLEND_HITS - len(hits) / hp.BLEND_ROWS)
         self.scores = self.scores * fading + np.log(foreseen).sum(axis=1)
