@@ -14,7 +14,7 @@ from cdgtool.search.dnnaif import hyperparameters as hp
 from cdgtool.search.dnnaif.failure_model import FailureModel
 from cdgtool.search.dnnaif.sampling import Indices, draw
 from cdgtool.search.history import History
-from cdgtool.templates.knobs import Choice, Flag
+from cdgtool.templates.knobs import Choice, Flag, Weights
 from cdgtool.templates.space import Floats
 
 GUIDED = "try"  # the origin of what the surrogate proposes
@@ -27,6 +27,8 @@ class Exploration:
     def __init__(self, history: History, failures: FailureModel) -> None:
         self._history, self._space, self._failures = history, history.space, failures
         self._discrete = np.array([isinstance(knob, Choice | Flag) for knob in self._space.knobs], np.bool_)
+        uneven = [isinstance(knob, Weights) and np.ptp(knob.default) > 1 for knob in self._space.knobs]
+        self._uneven = np.repeat(uneven, self._space.widths)
 
     def first(self, count: int) -> list[str]:
         """The sources of templates while nothing is known. The user's own comes first: it is known to pass."""
@@ -89,9 +91,13 @@ class Exploration:
         )
         source, given = np.repeat(sources, draws)[:, None], given.repeat(draws, axis=0)
         shape = len(source), len(space.knobs)
-        vectors = space.to_vectors(space.origin[None]) + hp.NOISE * rng.standard_normal((len(source), space.size))
         density = np.where(source == "random", np.inf, rng.random(source.shape) ** hp.SPARSE * (source != "default"))
         luck = rng.random(shape)
+        # Holes mostly need what the defaults make rare, so the bolder a template, the more even all its weights are.
+        evenness = np.minimum(density, 1) * self._uneven
+        vectors = space.to_vectors(space.origin[None]) * (1 - evenness)
+        usual = np.where(evenness > 0, space.to_points(vectors), space.origin)
+        vectors += hp.NOISE * rng.standard_normal(vectors.shape)
         # Options are not near one another, and a list or two of them is there to be gone through.
         listed = density + (source != "default") / max(self._discrete.sum(), 1)
         fresh = luck < np.where(self._discrete, listed, hp.FRESH * density)
@@ -100,7 +106,7 @@ class Exploration:
         points = np.select(
             [mask.repeat(space.widths, axis=1) for mask in (held, kept, fresh, luck < density)],
             [space.origin, given, space.sample(rng, len(source)), space.to_points(vectors)],
-            space.origin,
+            usual,
         )
         self._try_options(points, np.flatnonzero((source[::draws] != "default") | bool(len(self._history))), draws, rng)
         appeal = self._failures.pass_chance(points) / self._history.cost_model.of(points)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from coverage_models.goal import Goal
 
 # Exploration
-FIRST = ("default", "near", "near", "random", "near", "near", "near")  # in turn: no one source suits every design
+FIRST = ("default", "near", "near", "random", *["near"] * 6)  # in turn: no one source suits every design
 SPARSE = 1.5  # near the defaults, a uniform number to this power is the share of knobs that move: some benches break
 FRESH = 0.2  # of those are drawn afresh, since a knob may act only far from its default
 NOISE = 1.3  # on a coordinate of the others that move: enough for an effect to show, and seldom absurd
