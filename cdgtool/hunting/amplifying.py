@@ -10,7 +10,8 @@ from scipy.special import betaln
 
 from cdgtool.hunting.evidence import Evidence, Mask
 from cdgtool.hunting.factors import Factors
-from cdgtool.hunting.model import PLACES, Models, Sampler
+from cdgtool.hunting.model import Models, Sampler
+from cdgtool.hunting.stages import Stages
 from cdgtool.templates.knobs import Range, Weights
 from cdgtool.templates.space import Floats, Space
 
@@ -20,8 +21,10 @@ STAND_IN_SWEEPS = 6
 STRAY = 0.03  # the chance that a failure misses an event that it needs
 SHARP = 0.3  # the concentration of a knob that is drawn afresh
 BLENDED = 1, 1, 3, 8  # failures in one parent
-HINTED = 0.6  # the share of the templates that follow a hint
-RESET = 0.3  # the highest chance that a knob goes back to its default
+HINTED, HEEDED = 0.7, 0.9  # the share of the templates that follow hints, and of the hints that each follows
+PLENTY = 3.0  # failures are plenty once one in so many of the recent simulations fails
+FRESH, RESET = 0.7, 0.6  # the highest chances, by then, that a knob is drawn afresh or goes back to its default
+SPARED = 0.4  # and the chance that a template leaves one knob of its model to luck
 DRIFT = 2.0, 30.0  # the least and the greatest concentration of a knob around its parent's value
 RECENT, DROUGHT = 30, 80  # simulations
 TRIES = 4  # variations of a template, of which the likeliest to fail is run
@@ -29,26 +32,30 @@ GRID = np.linspace(0, 1, 21)
 
 
 def amplified(
-    factors: Factors, evidence: Evidence, sampler: Sampler, models: Models, count: int, rng: np.random.Generator
+    factors: Factors, evidence: Evidence, sampler: Sampler, models: Stages, count: int, rng: np.random.Generator
 ) -> Floats:
-    parents = evidence.points[evidence.failed][-PARENTS:]
-    starts = [
-        (_blend(factors.space, parents, rng), places)
-        for places in np.resize(rng.permutation(models.places), (count, PLACES))
-    ]
-    if evidence.suspects.names and evidence.failed.sum() < FEW_FAILURES and count > 1:
+    space, plenty = factors.space, min(1.0, PLENTY * evidence.kin[-RECENT:].mean())
+    parents = np.vstack([evidence.points[rows][-PARENTS:] for rows in (evidence.kin, evidence.failed)])
+    trusted = np.resize(rng.permutation(len(models)), count)
+    starts = [(_blend(space, parents, rng), places) for places in models.places[trusted]]
+    if evidence.suspects.names and evidence.kin.sum() < FEW_FAILURES and count > 1:
         stand_ins = _stand_ins(factors, evidence, sampler, 2 * count // 3, rng)
         starts[: len(stand_ins)] = stand_ins
-    if evidence.akin is not None and evidence.failed.sum() < min(evidence.akin.sum(), 2 * FEW_FAILURES) and count > 1:
-        starts[-(count // 2) :] = _through_kin(factors, evidence, evidence.akin, sampler, count // 2, rng)
     hints = _hints(factors, evidence, sampler, count, rng)
     points = []
-    for (parent, learnt), hinted in zip(starts, hints, strict=True):
-        tries, places = _varied(factors, evidence, parent, rng), np.union1d(learnt, hinted)
-        for knob in np.unique(factors.knob[places[places > 0]]):
-            columns = factors.space.blocks[knob][1]
-            tries[:, columns] = _best_value(factors, places[factors.knob[places] == knob], parent, rng)
-        points.append(tries[models.predict(factors, tries).mean(axis=1).argmax()])
+    for (parent, learnt), hinted, model in zip(starts, hints, trusted, strict=True):
+        tries, places = _varied(factors, evidence, parent, plenty, rng), np.union1d(learnt, hinted)
+        knobs = np.unique(factors.knob[places[places > 0]])
+        judges = models[model[None]] if rng.random() < plenty else models
+        # A knob that every template keeps is never shown to be needless, nor to have a better value.
+        spared = rng.choice(knobs) if len(knobs) and rng.random() < plenty * SPARED else -1
+        for knob in knobs:
+            chosen, columns = places[factors.knob[places] == knob], space.blocks[knob][1]
+            if knob == spared:
+                tries[:, columns] = space.sample(rng, 1)[0, columns]
+            else:
+                tries[:, columns] = [_best_value(factors, chosen, parent, rng) for _ in tries]
+        points.append(tries[judges.predict(factors, tries).mean(axis=1).argmax()])
     return np.array(points)
 
 
@@ -72,8 +79,10 @@ def _hints(
     if evidence.failed.sum() >= FEW_FAILURES:
         return hints
     named, echoes, places = factors.named(evidence.free, evidence.error), evidence.echoes, rng.permutation(count)
-    hints = [named[rng.random(len(named)) < HINTED] for _ in range(count)]
-    if echoes.names and (some := int(HINTED * count)):
+    some = round(HINTED * count)
+    for place in places[:some]:  # a nested option needs all the hints at once
+        hints[place] = named[rng.random(len(named)) < HEEDED]
+    if echoes.names and some:
         hit = echoes.hit[:, rng.integers(len(echoes.names), size=some)].T
         prior = factors.prior(evidence.free, evidence.error)
         models = sampler.draw(Models.empty(some), hit, evidence.weights * echoes.known, prior, 2, rng)
@@ -97,32 +106,18 @@ def _stand_ins(
     return [(rng.choice(evidence.points[rows][-PARENTS:]), row) for rows, row in zip(hit, models.places, strict=True)]
 
 
-def _through_kin(
-    factors: Factors, evidence: Evidence, akin: Mask, sampler: Sampler, count: int, rng: np.random.Generator
-) -> list[tuple[Floats, NDArray[np.int64]]]:
-    """One bug may fill several buckets, if its error line names an operation. So these join two models: of failing
-    in any of them, and of failing in this one among those.
-    """
-    prior, start = factors.prior(evidence.free, evidence.error), Models.empty(count)
-    either = sampler.draw(start, akin, evidence.weights, factors.prior(evidence.free), STAND_IN_SWEEPS, rng)
-    among = Sampler(factors, evidence.points[akin])
-    this = among.draw(start, evidence.failed[akin], evidence.weights[akin], prior, STAND_IN_SWEEPS, rng)
-    parents = np.vstack([evidence.points[rows][-PARENTS:] for rows in (akin, evidence.failed)])
-    return [(_blend(factors.space, parents, rng), places) for places in np.hstack([either.places, this.places])]
-
-
-def _varied(factors: Factors, evidence: Evidence, parent: Floats, rng: np.random.Generator) -> Floats:
+def _varied(factors: Factors, evidence: Evidence, parent: Floats, plenty: float, rng: np.random.Generator) -> Floats:
     """Knobs drift, go back to their defaults or are drawn afresh, which shows whether they matter.
 
     The last two lose what the parent has, so they wait until failures are plenty, or the parent yields none.
     """
-    space, recent = factors.space, evidence.failed[-RECENT:].mean()
-    barren = 0.6 if (parent == space.origin).all() else 0.25 * (not evidence.failed[-DROUGHT:].any())
-    boldness = rng.random() * (0.7 if rng.random() < barren else min(0.03 + recent, 0.4))
+    space = factors.space
+    barren = 0.6 if (parent == space.origin).all() else 0.25 * (not evidence.kin[-DROUGHT:].any())
+    boldness = rng.random() * (0.7 if rng.random() < barren else 0.03 + FRESH * plenty)
     draws = rng.random((TRIES, len(space.knobs))).repeat(space.widths, axis=1)
     drifted = np.where((draws > 0.3) & evidence.free.repeat(space.widths), _drifted(space, parent, rng), parent)
     points = np.where(draws < boldness, space.sample(rng, TRIES, SHARP), drifted)
-    reset = (rng.random((TRIES, len(space.knobs))) < rng.random() * min(3 * recent, RESET)) | ~evidence.free
+    reset = (rng.random((TRIES, len(space.knobs))) < rng.random() * RESET * plenty) | ~evidence.free
     return np.where(reset.repeat(space.widths, axis=1), space.origin, points)
 
 
@@ -146,10 +141,10 @@ def _best_value(factors: Factors, chosen: NDArray[np.int64], parent: Floats, rng
         options, rising = factors.column[chosen] - columns.start, factors.rising[chosen]
         rest = 0.7 * parent[columns] + 0.3 * space.origin[columns] + 1e-6
         rest[options[~rising]] *= 0.05
-        wanted = np.bincount(options, factors.power[chosen] * rising, width)
+        wanted = np.bincount(options, factors.power[chosen] * rising, width) * rng.gamma(3.0, size=width)
         # The other options keep a share, since the failure may need one that the model has yet to learn of.
         kept = 0.5 * rng.random() ** 2 if wanted.any() else 1.0
-        return kept * rest / rest.sum() + (1 - kept) * wanted / max(wanted.sum(), 1)
+        return kept * rest / rest.sum() + (1 - kept) * wanted / max(wanted.sum(), 1e-9)
     others = GRID[:, None] if isinstance(knob, Range) else np.eye(width) if width > 1 else np.array([[0.0], [1.0]])
     values = np.vstack([parent[columns], others])
     points = np.tile(parent, (len(values), 1))

@@ -35,3 +35,7 @@ class Evidence:
     suspects: Suspects = field(default_factory=Suspects)
     echoes: Suspects = field(default_factory=Suspects)  # words of the error: whether it hit many events so named
     akin: Mask | None = None  # whether it failed with nearly the same error line, in this bucket or another
+
+    @property
+    def kin(self) -> Mask:
+        return self.failed if self.akin is None else self.akin | self.failed

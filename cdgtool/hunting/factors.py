@@ -81,15 +81,21 @@ class Factors:
         """Sums to 1. An error line or an event's name often holds the name of an option that it needs."""
         prior = self._prior * free[self.knob]
         prior /= prior.sum()
-        said = words(text)
-        named = prior * [bool(own) and own <= said for own in self._words]
+        named = prior * self._said(words(text))
+        named[self.named(free, text)] = prior[self.named(free, text)]
         return (1 - NAMED_SHARE) * prior + NAMED_SHARE * named / named.sum() if named.any() else prior
 
     def named(self, free: Mask, text: str) -> NDArray[np.int64]:
-        """One factor for each option that a text names."""
-        said = words(text)
-        found = np.flatnonzero([bool(own) and own <= said for own in self._words] & free[self.knob] & self.rising)
-        return found[np.unique(self.column[found], return_index=True)[1]]
+        """One factor for each option that a text names, and for each that leads to its knob in a nested mix."""
+        found = self._said(words(text)) & self.rising
+        for knob in np.unique(self.knob[found]):
+            leading = self._said(words(self.space.knobs[knob].name.rpartition(".")[2]))
+            found |= leading & self.rising & (self.knob != knob)
+        chosen = np.flatnonzero(found & free[self.knob])
+        return chosen[np.unique(self.column[chosen], return_index=True)[1]]
+
+    def _said(self, said: frozenset[str]) -> Mask:
+        return np.array([bool(own) and own <= said for own in self._words])
 
     def _raw(self, points: Floats, which: NDArray[np.int64] | slice) -> Floats:
         values, threshold = points[:, self.column[which]], self._threshold[which]

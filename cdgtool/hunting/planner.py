@@ -9,8 +9,9 @@ import numpy as np
 from cdgtool.hunting.amplifying import amplified
 from cdgtool.hunting.evidence import Evidence, Mask
 from cdgtool.hunting.factors import Factors
-from cdgtool.hunting.model import Models, Sampler
+from cdgtool.hunting.model import Sampler
 from cdgtool.hunting.shrinking import DOUBT, Shrinker, changed
+from cdgtool.hunting.stages import Stages
 from cdgtool.hunting.steps import TELLING, Effect, Step
 from cdgtool.templates.knobs import Knob, Template
 from cdgtool.templates.space import Floats, Space
@@ -32,7 +33,7 @@ class Planner:
     """`legal` gives a template that may be run in place of any other. `models` is all the state that there is."""
 
     def __init__(
-        self, knobs: Sequence[Knob], legal: Callable[[Template], Template], models: Models | None = None
+        self, knobs: Sequence[Knob], legal: Callable[[Template], Template], models: Stages | None = None
     ) -> None:
         self.space, self._legal = Space(knobs), legal
         self._factors = Factors(self.space)
@@ -75,7 +76,7 @@ class Planner:
         if not evidence.free.any():
             return self._legal(self.space.default), []
         drawn = [self._learn(evidence, SWEEPS, rng)[1] for _ in range(4)]
-        models = Models.from_rows([row for each in drawn for row in each.rows()])
+        models = Stages.from_rows([row for each in drawn for row in each.rows()])
         shrinker = Shrinker(self._factors, evidence)
         rows = _marked(evidence, steps, Step.CANDIDATE)
         untried = self._templates(np.array([shrinker.best(models, sure=True), shrinker.best(models)]))
@@ -85,7 +86,7 @@ class Planner:
         expected = np.exp(np.log(chances).mean(axis=1))
         rates = ((same & evidence.failed).sum(axis=1) + MODEL_RUNS * expected) / (same.sum(axis=1) + MODEL_RUNS)
         index = (np.log(rates) - shrinker.prices(points).sum(axis=1)).argmax()
-        gains = chances[index] / models.chance(np.zeros(len(models)))
+        gains = chances[index] / models.predict(self._factors, self.space.origin[None])[0]
         # The best of many looks better than it is: where the models are not sure of any gain, their caution decides.
         best = points[index if np.quantile(gains, DOUBT) > CLEAR_GAIN else 0]
         usual, lead = self._lead(evidence, steps)
@@ -108,10 +109,10 @@ class Planner:
     def chances(self, points: Floats) -> Floats:
         return self.models.predict(self._factors, points).mean(axis=1) if self.models else np.zeros(len(points))
 
-    def _learn(self, evidence: Evidence, sweeps: int, rng: np.random.Generator) -> tuple[Sampler, Models]:
-        sampler, prior = Sampler(self._factors, evidence.points), self._factors.prior(evidence.free, evidence.error)
-        start, sweeps = (self.models, sweeps) if self.models else (Models.empty(MODELS), FIRST_SWEEPS)
-        self.models = sampler.draw(start, evidence.failed, evidence.weights, prior, sweeps, rng)
+    def _learn(self, evidence: Evidence, sweeps: int, rng: np.random.Generator) -> tuple[Sampler, Stages]:
+        sampler = Sampler(self._factors, evidence.points)
+        start, sweeps = (self.models, sweeps) if self.models else (Stages.empty(MODELS), FIRST_SWEEPS)
+        self.models = start.drawn(self._factors, evidence, sampler, sweeps, rng)
         return sampler, self.models
 
     def _lead(self, evidence: Evidence, steps: Sequence[Step]) -> tuple[Mask, float]:

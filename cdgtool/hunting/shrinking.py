@@ -6,7 +6,7 @@ import numpy as np
 
 from cdgtool.hunting.evidence import Evidence, Mask
 from cdgtool.hunting.factors import Factors
-from cdgtool.hunting.model import Models
+from cdgtool.hunting.stages import Stages
 from cdgtool.templates.space import Floats, Space
 
 KNOB_PRICE = 0.15  # a knob stays changed if it adds so much to the log of the failure rate
@@ -57,7 +57,7 @@ class Shrinker:
     def prices(self, points: Floats) -> Floats:
         return KNOB_PRICE * changed(self._space, points) + COST_PRICE * self.log_costs(points)
 
-    def best(self, models: Models, sure: bool = False) -> Floats:
+    def best(self, models: Stages, sure: bool = False) -> Floats:
         """By changing one knob at a time, from the best failing template. If `sure`, doubtful knobs go too."""
         added, prices = models.by_knob(self._factors, self._donors), self._prices
         knobs = np.arange(added.shape[2])

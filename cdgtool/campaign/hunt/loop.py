@@ -18,8 +18,8 @@ from cdgtool.campaign.hunt.session import Session, holding
 from cdgtool.campaign.run import sources
 from cdgtool.campaign.run.progress import Progress
 from cdgtool.campaign.run.running import require_bench
-from cdgtool.hunting.model import Models
 from cdgtool.hunting.planner import Planner
+from cdgtool.hunting.stages import Stages
 from cdgtool.hunting.steps import Step
 from cdgtool.store.changes import some
 from cdgtool.store.hunts import FOLDER, STORE_NAME, Facts, Hunt, Verdict, hunt_folders, knob_digest, read_hunt
@@ -109,7 +109,7 @@ def _resume(record: CampaignRecord, hunt: Hunt, budget: int | None, now: dict[st
 def _search_and_prove(findings: Findings, jobs: int | None, progress: Callable[[Progress], None]) -> None:
     hunt, facts, settings = findings.hunt, findings.facts, findings.record.settings
     knobs = [_with_default(knob, findings.defaults) for knob in settings.knobs]
-    planner = Planner(knobs, settings.rules.legal, Models.from_rows(facts.models))
+    planner = Planner(knobs, settings.rules.legal, Stages.from_rows(facts.models))
     observations = Observations(findings, planner.space)
     proofs = _proof_size(facts.budget)
     searching = facts.budget - proofs
