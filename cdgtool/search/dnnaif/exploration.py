@@ -41,7 +41,8 @@ class Exploration:
         fewest, most = hp.YIELD_ROWS
         rows = np.flatnonzero(~history.lost)[-min(max(fewest, len(history) // 2), most) :]
         days = np.arange(len(rows)) * -(-len(rows) // hp.YIELD_DAY) // len(rows)
-        yields, usual, special = self._yields(rows, days, rng)
+        costs = history.cost_model.of(history.points[rows])
+        yields, usual, special = self._yields(rows, days, costs, rng)
         if history.goal.probability is not None or not yields.any():
             return [GUIDED] * count, np.zeros(count, np.int64)
         member = np.equal.outer(SOURCES, [history.origins[row] for row in rows])
@@ -56,12 +57,15 @@ class Exploration:
         burst = np.square(yields - usual * (found / (expected + 1e-9) @ member)).sum() / usual.sum() + 1e-3
         hope = hp.PRIOR_YIELD * min(1, hp.HOPE_ROWS / len(history)) ** 2
         prior = hp.PRIOR_FINDS * np.where(np.equal(SOURCES, GUIDED), 1, hope)
-        values = rng.gamma(found / burst + prior, 1 / (expected / burst + hp.PRIOR_FINDS), (count, len(SOURCES))).T
+        values = rng.gamma(found / burst + prior, 1 / (expected / burst + hp.PRIOR_FINDS), (hp.DRAWS, len(SOURCES))).T
         values[:2] *= hp.BONUS
-        chosen = np.where(rng.random(count) < hp.LEAST_GUIDED, 0, values.argmax(axis=0))
+        shares = np.bincount(values.argmax(axis=0), minlength=len(SOURCES)) ** hp.DECISIVE
+        shares /= (member @ costs + costs.mean()) / (member.sum(axis=1) + 1)  # they are shares of the cost
+        shares = (1 - hp.LEAST_GUIDED) * shares / shares.sum() + hp.LEAST_GUIDED * np.equal(SOURCES, GUIDED)
+        chosen = rng.permutation(np.cumsum(shares)[:-1].searchsorted((np.arange(count) + rng.random()) / count))
         return [SOURCES[source] for source in chosen], rng.choice(rows, count, p=special / special.sum())
 
-    def _yields(self, rows: Indices, days: Indices, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+    def _yields(self, rows: Indices, days: Indices, costs: Floats, rng: np.random.Generator) -> tuple[Floats, ...]:
         """The targets that few besides each of the latest simulations had hit in its own day, that day's mean of them,
         and those that few have hit by now. Only the first is a fair measure: later the search avoids what has been hit.
         """
@@ -75,7 +79,7 @@ class Exploration:
             return np.where(history.holes[events], 1, np.maximum(so_far / enough, 1) ** -3.0) * history.priority[events]
 
         special = flags @ worth()
-        yields, costs, sizes = np.zeros(len(rows)), history.cost_model.of(history.points[rows]), np.bincount(days)
+        yields, sizes = np.zeros(len(rows)), np.bincount(days)
         for day in reversed(range(len(sizes))):
             yields[days == day] = flags[days == day] @ worth()
             so_far -= flags[days == day].sum(axis=0)

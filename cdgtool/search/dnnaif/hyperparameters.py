@@ -19,6 +19,7 @@ RARE_HITS = 12  # a target with more hits than this by now was not rare for long
 PRIOR_YIELD, PRIOR_FINDS = 0.5, 4.0  # of the surrogate's, on so many finds: an idle source gets a try now and then
 HOPE_ROWS = 300  # simulations after which that prior fades: late finds are too rare for such tries to teach anything
 BONUS = 1.2  # on the yield of the surrogate, which improves, and of the defaults, which a change must clearly beat
+DRAWS, DECISIVE = 400, 2.0  # a source's share is its chance of being best, to this power: four rivals all get lucky
 LEAST_GUIDED = 0.1  # of a batch, or a poor start would leave the surrogate nothing to learn from
 SAFE_DRAWS = 8  # for each template, of which the failure model picks one
 
