@@ -137,7 +137,7 @@ class ForGoal:
 # Further hits come in bursts, which would mislead the linear term about first ones.
 HITS = ForGoal(
     steps=0.08,
-    early=6000,
+    early=2500,
     newest=0.0,
     least_rate=0.0,
     own_precision=40.0,

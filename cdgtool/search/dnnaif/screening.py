@@ -61,14 +61,14 @@ def _scores(inputs: Singles, responses: Singles) -> Singles:
     winners = []
     for _ in range(hp.PURSUIT + 1):
         left /= np.linalg.norm(left, axis=1, keepdims=True) + 1e-6
-        products = left @ inputs
-        shares = np.square(products) / len(inputs)
-        best = shares.argmax(axis=1)
+        shares = left @ inputs
+        best = np.square(shares, out=shares).argmax(axis=1)
         winners.append((best, shares[each, best]))
-        left -= (products[each, best] / np.square(rows).sum(axis=1)[best])[:, None] * rows[best]
+        picked = rows[best]
+        left -= ((left * picked).sum(axis=1) / np.square(picked).sum(axis=1))[:, None] * picked
     for best, share in winners:
         shares[each, best] = np.maximum(shares[each, best], share)
-    return np.stack([part.max(axis=0) for part in np.split(shares, [components.shape[1]])])
+    return np.stack([part.max(axis=0) for part in np.split(shares, [components.shape[1]])]) / len(inputs)
 
 
 def _standardised(table: NDArray[np.floating], eras: NDArray[np.int64]) -> tuple[Singles, NDArray[np.bool_]]:
