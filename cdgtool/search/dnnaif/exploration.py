@@ -43,8 +43,11 @@ class Exploration:
         days = np.arange(len(rows)) * -(-len(rows) // hp.YIELD_DAY) // len(rows)
         costs = history.cost_model.of(history.points[rows])
         yields, usual, special = self._yields(rows, days, costs, rng)
-        if history.goal.probability is not None or not yields.any():
+        known = np.count_nonzero(history.tally.hits[history.target])
+        if history.goal.probability is not None or (known and not yields.any()):
             return [GUIDED] * count, np.zeros(count, np.int64)
+        if not known:  # the targets' names are all that the surrogate has, and they may say nothing
+            return rng.choice([GUIDED, GUIDED, "near", "random"], count).tolist(), np.zeros(count, np.int64)
         member = np.equal.outer(SOURCES, [history.origins[row] for row in rows])
         found, due, level = member @ yields, usual, np.ones(1)
         # A source that shared its day with poor ones only looks good. So days and sources are fitted in turn.
@@ -56,7 +59,7 @@ class Exploration:
         # Finds come in bursts, and each is worth that much less as evidence.
         burst = np.square(yields - usual * (found / (expected + 1e-9) @ member)).sum() / usual.sum() + 1e-3
         hope = hp.PRIOR_YIELD * min(1, hp.HOPE_ROWS / len(history)) ** 2
-        prior = hp.PRIOR_FINDS * np.where(np.equal(SOURCES, GUIDED), 1, hope)
+        prior = hp.PRIOR_FINDS * np.array([1, hope, hope, hope, hope + hp.FEW_FINDS / (hp.FEW_FINDS + known)])
         values = rng.gamma(found / burst + prior, 1 / (expected / burst + hp.PRIOR_FINDS), (hp.DRAWS, len(SOURCES))).T
         values[:2] *= hp.BONUS
         shares = np.bincount(values.argmax(axis=0), minlength=len(SOURCES)) ** hp.DECISIVE

@@ -18,6 +18,7 @@ YIELD_PASSES = 8  # of fitting the sources' yields and the days' in turn
 RARE_HITS = 12  # a target with more hits than this by now was not rare for long
 PRIOR_YIELD, PRIOR_FINDS = 0.5, 4.0  # of the surrogate's, on so many finds: an idle source gets a try now and then
 HOPE_ROWS = 300  # simulations after which that prior fades: late finds are too rare for such tries to teach anything
+FEW_FINDS = 8  # targets hit, from which the surrogate learns little: until then a revisit promises as much
 BONUS = 1.2  # on the yield of the surrogate, which improves, and of the defaults, which a change must clearly beat
 DRAWS, DECISIVE = 400, 2.0  # a source's share is its chance of being best, to this power: four rivals all get lucky
 LEAST_GUIDED = 0.1  # of a batch, or a poor start would leave the surrogate nothing to learn from
@@ -84,6 +85,8 @@ MOST_OVERLAPS, OVERLAP_FLOOR = 64, 0.03  # pairs of knobs grow as the square; th
 TOKEN_WEIGHTS = 600_000  # at most, which bounds the time of a step and the size of a checkpoint
 HINT = 0.9  # prior slope of a token that names an option: its events are about proportional to that share
 PARENT_HINT = 1.2  # times that, for the option that leads to the token's knob in a nested mix
+BLIND_HINT = 0.27  # times that, for every option, if a name says nothing: its event probably needs a little of each
+BLIND_EVENTS = 500  # so many events get half of that, since few are slow to undo a wrong prior
 
 # Surrogate: the linear term
 REFIT_GROWTH = 0.07  # of the campaign between sweeps: each costs in proportion to it, so a simulation's cost is flat

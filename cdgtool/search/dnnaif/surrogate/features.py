@@ -46,9 +46,9 @@ class Features:
         self.keys += [(places[column], "bend") for column in ranges]
 
         options = torch.full((self.size,), 2.0)
-        self._is_share = torch.zeros(space.size, dtype=torch.bool)
+        self.is_share = torch.zeros(space.size, dtype=torch.bool)
         for knob, columns in weights:
-            options[columns], self._is_share[columns] = len(knob.options), True
+            options[columns], self.is_share[columns] = len(knob.options), True
         self._even = 1 / options[: space.size]
         sample = self._raw(tensor(space.sample(np.random.default_rng(0), 512, 0.7)))
         self._mean = sample.mean(dim=1, keepdim=True)
@@ -63,6 +63,6 @@ class Features:
         products = points.index_select(1, self._left) * points.index_select(1, self._right)
         overlaps = torch.full((len(points), self._pairs), 1e-3).index_add(1, self._pair, products)
         logs = (points + hp.LOG_FLOOR * self._even).log() + hp.BACKGROUND * (points + self._even).log()
-        views = torch.where(self._is_share, torch.stack([logs, (points + 1e-3) ** hp.ROOT]), points)
+        views = torch.where(self.is_share, torch.stack([logs, (points + 1e-3) ** hp.ROOT]), points)
         bends = (points.index_select(1, self._ranges) - self._defaults).square().expand(2, -1, -1)
         return torch.cat([views, torch.stack([(overlaps + hp.OVERLAP_FLOOR).log(), overlaps.sqrt()]), bends], dim=2)

@@ -1,7 +1,7 @@
 """The surrogate's linear term: for each group of events, the few inputs that make them likelier.
 
-Each *term* is such a group: the events that share a token, those that have no hint, and, where only some events are
-targets, those targets whose names relate them to nothing. A list of holes tends to have a common cause, which the
+Each *term* is such a group: the events that share a token, those whose names relate them to nothing, and, where
+only some events are targets, the targets among those. A list of holes tends to have a common cause, which the
 first of them to be hit give away.
 
 Few of the term-by-input effects are real, and a rare term's evidence is spread thinly over the whole campaign, so
@@ -38,14 +38,14 @@ class LinearTerm:
         self._members = sparse.csr_array((0, 0), dtype=np.float32)  # a row per event and a column per term
         self.learnt = self._prior = self._effects = torch.zeros(0, inputs + 1)
 
-    def regroup(self, names: sparse.csr_array, hints: Tensor) -> None:
-        """There is a row of hints for each token, old or new."""
+    def regroup(self, names: sparse.csr_array, hints: Tensor, blind: Tensor) -> None:
+        """There is a row of hints for each token, old or new. An event that shares no token has the `blind` one."""
         history = self._history
         listed = history.goal.probability is None and not (history.target | history.excluded).all()
         nameless = np.diff(names.indptr) <= 1  # all events share one token
-        groups = np.column_stack([history.target & nameless & listed, names @ hints.sum(dim=1).numpy() == 0])
+        groups = np.column_stack([history.target & nameless & listed, nameless])
         self._members = sparse.hstack([sparse.csr_array(groups), names], format="csr", dtype=np.float32)
-        self._prior = functional.pad(hints, (0, self.learnt.shape[1] - hints.shape[1], groups.shape[1], 0))
+        self._prior = functional.pad(torch.cat([blind[None], hints]), (0, self.learnt.shape[1] - len(blind), 1, 0))
         self.learnt = functional.pad(self.learnt, (0, 0, 0, len(self._prior) - len(self.learnt)))
         self._effects = self._prior + self.learnt
 

@@ -202,7 +202,8 @@ class Surrogate:
         have, numbers = len(self._tokens.mean), np.arange(max(len(self._tokens.mean), self.names.shape[1]))
         new = functional.pad(tensor(np.random.default_rng(have).normal(0, 0.1, (len(numbers), EMBEDDING))), (0, 2))
         self._tokens = self._tokens.rearranged(new, np.where(numbers < have, numbers, -1))
-        self._linear.regroup(self.names, hp.HINT * tensor(self._names.hints(self._features.space)))
+        blind = hp.BLIND_HINT * len(names) / (len(names) + hp.BLIND_EVENTS) * self._features.is_share
+        self._linear.regroup(self.names, hp.HINT * tensor(self._names.hints(self._features.space)), hp.HINT * blind)
 
     def _sample_rows(self, passed: Indices, steps: int, rng: np.random.Generator) -> Indices:
         if len(passed) <= hp.BATCH_ROWS:
