@@ -59,7 +59,7 @@ class Exploration:
         # Finds come in bursts, and each is worth that much less as evidence.
         burst = np.square(yields - usual * (found / (expected + 1e-9) @ member)).sum() / usual.sum() + 1e-3
         hope = hp.PRIOR_YIELD * min(1, hp.HOPE_ROWS / len(history)) ** 2
-        prior = hp.PRIOR_FINDS * np.array([1, hope, hope, hope, hope + hp.FEW_FINDS / (hp.FEW_FINDS + known)])
+        prior = hp.PRIOR_FINDS * np.array([1, hope, hope, hope, hope + np.exp(-known / hp.FEW_FINDS)])
         values = rng.gamma(found / burst + prior, 1 / (expected / burst + hp.PRIOR_FINDS), (hp.DRAWS, len(SOURCES))).T
         values[:2] *= hp.BONUS
         shares = np.bincount(values.argmax(axis=0), minlength=len(SOURCES)) ** hp.DECISIVE

@@ -24,9 +24,11 @@ class Blend:
         return float(odds @ SHARES / odds.sum())
 
     def judge(self, without: Tensor, whole: Tensor, hits: NDArray[np.bool_]) -> None:
-        """Score the logits without and with the network, for simulations that neither was trained on."""
+        """Score the logits without and with the network. The first rows are new to both, and the rest are past."""
         chances = torch.lerp(without, whole, tensor(SHARES)[:, None, None]).sigmoid().numpy() + 1e-12
-        # Only where an event's hits fell is judged, not how many it had: its bias was trained beside the network.
-        foreseen = (chances / chances.sum(axis=1, keepdims=True))[:, hits]
+        # Biases were trained beside the whole network, so each share is first given its level, as it is in use.
+        new, past = chances[:, : len(hits)], chances[:, len(hits) :].sum(axis=1, keepdims=True)
+        new = new * past[-1] / past
+        foreseen = new[:, hits] / new.sum(axis=(1, 2))[:, None]  # where the hits fell, not how many there were
         fading = np.exp(-foreseen.shape[1] / hp.BLEND_HITS - len(hits) / hp.BLEND_ROWS)
         self.scores = self.scores * fading + np.log(foreseen).sum(axis=1)

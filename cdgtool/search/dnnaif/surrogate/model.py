@@ -90,10 +90,13 @@ class Surrogate:
     def _inputs_in(self, rows: Indices) -> Tensor:
         return self._features(self._history.points[np.ix_(rows, self._columns)])
 
+    def _level_rows(self, end: int) -> Indices:
+        passed = np.flatnonzero(self._history.passed[:end])
+        return passed[:: 1 + len(passed) // hp.LEVEL_ROWS]
+
     def heads(self, events: Indices) -> Heads:
         """Biases are trained beside the whole network. With less of it they are shifted, to predict as many hits."""
-        heads, passed = self._trained_heads(events), np.flatnonzero(self._history.passed)
-        inputs = self._inputs_in(passed[:: 1 + len(passed) // hp.LEVEL_ROWS])
+        heads, inputs = self._trained_heads(events), self._inputs_in(self._level_rows(len(self._history)))
         whole, blended = (self.logits(inputs, heads, blend).sigmoid_().sum(dim=0) + 1e-20 for blend in (1.0, None))
         return Heads(heads.weights, heads.bias + (whole / blended).log())
 
@@ -188,7 +191,7 @@ class Surrogate:
             return
         before = history.tally.hits - sum(history.flags.row(row).astype(np.int16) for row in rows)
         events = draw((1.0 + before) ** -3, min(hp.BATCH_EVENTS, 1 + len(before) // 2), rng)
-        inputs, heads = self._inputs_in(rows), self._trained_heads(events)
+        inputs, heads = self._inputs_in(np.append(rows, self._level_rows(self._rows_seen))), self._trained_heads(events)
         without, whole = self.logits(inputs, heads, 0.0), self.logits(inputs, heads, 1.0)
         self._blend.judge(without, whole, history.flags.block(rows, events))
 
