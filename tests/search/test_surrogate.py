@@ -42,6 +42,22 @@ def test_an_event_that_was_never_hit_gets_the_effects_of_its_tokens():
     assert np.flatnonzero(np.abs(slopes) > 0.25).tolist() == [1, 22] and slopes[[1, 22]].min() > 0.4
 
 
+def test_an_event_that_wants_the_middle_of_a_range_is_predicted_there():
+    def simulate(template, rng):
+        rates = {
+            place: 0.1 * np.exp(-np.square((template["tilt"] - at) / 40)) for place, at in (("low", -100), ("mid", 0))
+        }
+        return {f"x.{place}.b{index}": rng.poisson(rate) for place, rate in rates.items() for index in range(40)}
+
+    history = Run(simulate, "dirichlet", (Range("tilt", -100, 100, 0, integer=True),)).go(100).history
+    surrogate, rng = Surrogate(history), np.random.default_rng(0)
+    surrogate.focus(history.space, np.ones(1, np.bool_))
+    surrogate.learn(rng)
+    heads = surrogate.heads(np.array([history.names.index(f"x.{place}.b0") for place in ("low", "mid")]))
+    low, mid = surrogate.logits(surrogate.features(np.linspace(0, 1, 11)[:, None]), heads, 0.0).argmax(dim=0)
+    assert low <= 2 and 4 <= mid <= 6
+
+
 def test_a_nameless_hole_takes_after_the_other_targets():
     def simulate(template, rng):
         listed, other = (template["k2"][option] / 1000 for option in "pq")
@@ -69,7 +85,7 @@ def test_a_network_that_is_blended_away_leaves_the_predicted_number_of_hits():
     surrogate.focus(history.space, np.ones(history.space.size, np.bool_))
     surrogate.learn(np.random.default_rng(0))
     surrogate.restore({**surrogate.state(), "blends": np.array([99.0, 0, 0, 0, 0, 0])})
-    chances = surrogate.logits(surrogate.inputs(tensor(history.points)), surrogate.heads(np.arange(4))).sigmoid()
+    chances = surrogate.logits(surrogate.features(tensor(history.points)), surrogate.heads(np.arange(4))).sigmoid()
     assert chances.sum().item() == pytest.approx(history.tally.hits.sum(), rel=0.25)
 
 

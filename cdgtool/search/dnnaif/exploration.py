@@ -36,7 +36,7 @@ class Exploration:
         return [hp.FIRST[place % len(hp.FIRST)] for place in range(start, start + count)]
 
     def allot(self, count: int, rng: np.random.Generator) -> tuple[list[str], NDArray[np.int64]]:
-        """For each template, a source, by Thompson sampling on what each yields, and a simulation to revisit."""
+        """For each template, a source, by the chance that it yields most, and a simulation to revisit."""
         history = self._history
         fewest, most = hp.YIELD_ROWS
         rows = np.flatnonzero(~history.lost)[-min(max(fewest, len(history) // 2), most) :]
@@ -49,7 +49,7 @@ class Exploration:
         if not known:  # the targets' names are all that the surrogate has, and they may say nothing
             return rng.choice([GUIDED, GUIDED, "near", "random"], count).tolist(), np.zeros(count, np.int64)
         member = np.equal.outer(SOURCES, [history.origins[row] for row in rows])
-        found, due, level = member @ yields, usual, np.ones(1)
+        found, due = member @ yields, usual
         # A source that shared its day with poor ones only looks good. So days and sources are fitted in turn.
         for _ in range(hp.YIELD_PASSES):
             rates = ((found + 1) / (member @ usual + 1) - 1) @ member + 1
@@ -92,10 +92,8 @@ class Exploration:
 
     def points(self, sources: list[str], given: Floats, fixed: NDArray[np.bool_], rng: np.random.Generator) -> Floats:
         """A point from each source. A guided one has the `fixed` knobs of its `given` row, and a revisit most knobs."""
-        space, draws = (
-            self._space,
-            1 if self._history.passed.all() and not self._history.cost_model.fitted else hp.SAFE_DRAWS,
-        )
+        space, history = self._space, self._history
+        draws = 1 if history.passed.all() and not history.cost_model.fitted else hp.SAFE_DRAWS
         source, given = np.repeat(sources, draws)[:, None], given.repeat(draws, axis=0)
         shape = len(source), len(space.knobs)
         density = np.where(source == "random", np.inf, rng.random(source.shape) ** hp.SPARSE * (source != "default"))
@@ -109,14 +107,14 @@ class Exploration:
         listed = density + (source != "default") / max(self._discrete.sum(), 1)
         fresh = luck < np.where(self._discrete, listed, hp.FRESH * density)
         kept = np.where(source == "revisit", rng.random(shape) < hp.KEPT, (source == GUIDED) & fixed)
-        held = np.broadcast_to([knob.name in self._history.held for knob in space.knobs], shape)
+        held = np.broadcast_to([knob.name in history.held for knob in space.knobs], shape)
         points = np.select(
             [mask.repeat(space.widths, axis=1) for mask in (held, kept, fresh, luck < density)],
             [space.origin, given, space.sample(rng, len(source)), space.to_points(vectors)],
             usual,
         )
-        self._try_options(points, np.flatnonzero((source[::draws] != "default") | bool(len(self._history))), draws, rng)
-        appeal = self._failures.pass_chance(points) / self._history.cost_model.of(points)
+        self._try_options(points, np.flatnonzero((source[::draws] != "default") | bool(len(history))), draws, rng)
+        appeal = self._failures.pass_chance(points) / history.cost_model.of(points)
         safety = appeal.reshape(-1, draws) / rng.standard_exponential((len(sources), draws))
         return points[draws * np.arange(len(sources)) + safety.argmax(axis=1)]
 

@@ -27,8 +27,7 @@ SAFE_DRAWS = 8  # for each template, of which the failure model picks one
 # Screening
 SCREEN_GROWTH = 1.15  # of the campaign between screenings, so that a simulation's cost is flat
 SCREEN_ROWS, SCREEN_EVENTS, MOST_COLUMNS = 800, 1500, 400  # bound its time, and that of the surrogate
-COMPONENTS, COMMON = 12, 1  # principal components that are tested, and those taken out of each event as shared noise
-PURSUIT = 3  # inputs that an event may pick, after which weaker ones show
+COMPONENTS = 12  # principal components that are tested
 LEVERAGE = 2.5  # the most standard deviations of an input, so that no one simulation makes a knob look live
 DECOYS = 1000  # at least; they set the smallest p-value
 FALSE_SHARE = 0.15  # dead knobs let in for each live one: a missed one costs more
@@ -116,7 +115,7 @@ LOW_BLEND, LOW_BLEND_NOISE = 0.4, 4.0  # and more noise, times how far its share
 LEAST_RELEVANCE = 0.04  # of the typical input's effects: a knob with no linear effect may have another kind
 HALF_RELEVANCE = 2.0  # an input with this times the typical effects is halved: a network is slow to see dead ones
 BLEND_ROWS, BLEND_HITS = 500, 300  # simulations and rare hits in which the blend forgets, since the network improves
-BLEND_DOUBT = 20.0  # nats against the whole network at first: on a batch or two it learns mostly noise
+BLEND_DOUBT, IDLE = 20.0, 0.35  # nats against it at first, when it learns mostly noise; its training while unused
 LEVEL_ROWS = 200  # simulations on which the blend is given the level of the whole network; enough for a mean
 
 
@@ -140,7 +139,7 @@ class ForGoal:
 # Further hits come in bursts, which would mislead the linear term about first ones.
 HITS = ForGoal(
     steps=0.08,
-    early=2500,
+    early=5000,
     newest=0.0,
     least_rate=0.0,
     own_precision=40.0,

@@ -53,8 +53,6 @@ class Moves:
         `predict` gives a row for each point. `gain(new, old)` says for each row how much better one prediction is
         than another, as the log of a ratio.
         """
-        if not iterations:
-            return starts.copy()
         vectors, points = starts.copy(), self._space.to_points(starts)
         lengths = np.full((len(starts), 1), hp.FIRST_STEP)
         inputs = tensor(points).requires_grad_()

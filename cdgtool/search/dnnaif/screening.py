@@ -1,7 +1,7 @@
 """Screening: which knobs are live, so that the surrogate need not learn hundreds that do nothing.
 
-An event depends on few knobs, so each event in turn picks the inputs that explain its counts best (matching pursuit).
-So do the events' principal components, in which weak effects add up. Counts are far from normal and events go
+An input scores by the one event that it explains best, and by the events' principal components, in which weak effects
+add up. The bar is low, since a missed knob costs more than a dead one. Counts are far from normal and events go
 together, so chance is measured: decoys, which are the inputs with their simulations shuffled, compete on equal terms.
 """
 
@@ -18,7 +18,7 @@ Singles = NDArray[np.float32]
 
 
 def live_knobs(history: History, passed: Indices, hinted: Singles, rng: np.random.Generator) -> NDArray[np.bool_]:
-    """The surest knobs by some `passed` simulations, as far as the share of false ones among them stays low."""
+    """The likeliest knobs, by some `passed` simulations and by how far the events' names have `hinted` each column."""
     space = history.space
     chance = _p_values(history, passed, rng) / hp.HINTED_ODDS ** (np.add.reduceat(hinted, space.starts) / space.widths)
     order = np.argsort(chance, kind="stable")[: (chance <= 1).sum()]
@@ -55,20 +55,8 @@ def _p_values(history: History, passed: NDArray[np.int64], rng: np.random.Genera
 def _scores(inputs: Singles, responses: Singles) -> Singles:
     """Each input's highest squared correlation with a principal component, and with an event."""
     components = np.linalg.eigh(responses @ responses.T)[1][:, -min(hp.COMPONENTS, 1 + len(responses) // 4) :]
-    common = components[:, -hp.COMMON :]
-    left = np.hstack([components, responses - 0.9 * common @ (common.T @ responses)]).T.copy()
-    rows, each = inputs.T.copy(), np.arange(len(left))
-    winners = []
-    for _ in range(hp.PURSUIT + 1):
-        left /= np.linalg.norm(left, axis=1, keepdims=True) + 1e-6
-        shares = left @ inputs
-        best = np.square(shares, out=shares).argmax(axis=1)
-        winners.append((best, shares[each, best]))
-        picked = rows[best]
-        left -= ((left * picked).sum(axis=1) / np.square(picked).sum(axis=1))[:, None] * picked
-    for best, share in winners:
-        shares[each, best] = np.maximum(shares[each, best], share)
-    return np.stack([part.max(axis=0) for part in np.split(shares, [components.shape[1]])]) / len(inputs)
+    events = responses / len(responses) ** 0.5
+    return np.stack([np.square(part.T @ inputs).max(axis=0) for part in (components, events)]) / len(inputs)
 
 
 def _standardised(table: NDArray[np.floating], eras: NDArray[np.int64]) -> tuple[Singles, NDArray[np.bool_]]:

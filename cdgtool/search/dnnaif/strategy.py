@@ -162,5 +162,5 @@ class Dnnaif(Strategy):
         whole = np.tile(self.space.origin, (len(points), 1))
         whole[:, self._columns] = points.detach().numpy()
         passes = tensor(self._failures.pass_chance(whole)[:, None])
-        logits = self._surrogate.logits(self._surrogate.inputs(points), heads) + self._log_costs(points)[:, None]
+        logits = self._surrogate.logits(self._surrogate.features(points), heads) + self._log_costs(points)[:, None]
         return (logits - shift).sigmoid() * passes

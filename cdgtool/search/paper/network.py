@@ -18,14 +18,7 @@ from cdgtool.templates.space import Floats
 
 MINI_BATCH = 64
 LEARNING_RATE = 0.01
-ADAM: dict[str, Any] = {
-    "beta1": 0.9,
-    "beta2": 0.999,
-    "eps": 1e-8,
-    "weight_decay": 0,
-    "amsgrad": False,
-    "maximize": False,
-}
+ADAM: dict[str, Any] = {"beta1": 0.9, "beta2": 0.999, "eps": 1e-8, "weight_decay": 0, "amsgrad": False}
 SQUARED_OUTPUTS = 8  # m, for the squared-norm head
 
 
@@ -102,7 +95,7 @@ class ScalarSurrogate:
             # The rate rises first, or the first steps, made with no moments to go by, would undo the warm start.
             rate = LEARNING_RATE * min((step + 1) / 10, 1 - step / steps)
             with torch.no_grad():
-                adam(parameters, gradients, means, squares, [], taken, fused=True, lr=rate, **ADAM)
+                adam(parameters, gradients, means, squares, [], taken, fused=True, maximize=False, lr=rate, **ADAM)
 
     def _initialise(self, rng: np.random.Generator) -> None:
         for matrix, bias in zip(self._parameters[::2], self._parameters[1::2], strict=True):

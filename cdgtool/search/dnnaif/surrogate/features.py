@@ -36,11 +36,10 @@ class Features:
         pairs = [(columns, columns) for _, columns in weights] + list(islice(twins, hp.MOST_OVERLAPS))
         terms = [(a.start + i, b.start + i, pair) for pair, (a, b) in enumerate(pairs) for i in range(a.stop - a.start)]
         self._left, self._right, self._pair = torch.tensor(terms, dtype=torch.int64).reshape(-1, 3).T.contiguous()
-        self._pairs = len(pairs)
         ranges = [columns.start for knob, columns in space.blocks if isinstance(knob, Range)]
         self._ranges, self._defaults = torch.tensor(ranges, dtype=torch.int64), tensor(space.origin[ranges])
         self.size = space.size + len(pairs) + len(ranges)
-        self.space = space
+        self.space, self._pairs = space, len(pairs)
         places = [(knob.name, place) for knob, block in space.blocks for place in range(block.stop - block.start)]
         self.keys: list[Hashable] = [*places, *((places[a.start], places[b.start]) for a, b in pairs)]
         self.keys += [(places[column], "bend") for column in ranges]

@@ -48,7 +48,7 @@ class Surrogate:
     def __init__(self, history: History) -> None:
         rng = np.random.default_rng(0)
         self._history, self._for_goal = history, hp.for_goal(history.goal)
-        self._features, self._columns = Features(Space(())), np.zeros(history.space.size, np.bool_)
+        self.features, self._columns = Features(Space(())), np.zeros(history.space.size, np.bool_)
         self._first = Trained(torch.zeros(0, hp.WIDTH))  # the first layer of the template network, a row per input
         self._templates = Residual(hp.WIDTH, hp.WIDTH, RANK + 1, rng)
         self._events = Residual(EMBEDDING, 2 * EMBEDDING, RANK + 2, rng)
@@ -73,9 +73,9 @@ class Surrogate:
 
     def focus(self, space: Space, columns: NDArray[np.bool_]) -> None:
         """From now on see only these knobs, which have these columns in the history. What is known of them is kept."""
-        before = {key: index for index, key in enumerate(self._features.keys)}
-        self._features, self._columns = Features(space), columns
-        old = np.array([before.get(key, -1) for key in self._features.keys], np.int64)
+        before = {key: index for index, key in enumerate(self.features.keys)}
+        self.features, self._columns = Features(space), columns
+        old = np.array([before.get(key, -1) for key in self.features.keys], np.int64)
         initial = np.random.default_rng(self._steps).uniform(-1, 1, (len(old), hp.WIDTH)) / max(len(old), 1) ** 0.5
         self._first = self._first.rearranged(tensor(initial), old)
         self._relevance = functional.pad(self._relevance, (0, 1), value=0.5)[old]
@@ -84,19 +84,13 @@ class Surrogate:
         if (old < 0).any():
             self._rows_swept = round(self._rows_swept * hp.NEW_INPUTS)
 
-    def inputs(self, points: Tensor) -> Tensor:
-        return self._features(points)
-
     def _inputs_in(self, rows: Indices) -> Tensor:
-        return self._features(self._history.points[np.ix_(rows, self._columns)])
-
-    def _level_rows(self, end: int) -> Indices:
-        passed = np.flatnonzero(self._history.passed[:end])
-        return passed[:: 1 + len(passed) // hp.LEVEL_ROWS]
+        return self.features(self._history.points[np.ix_(rows, self._columns)])
 
     def heads(self, events: Indices) -> Heads:
         """Biases are trained beside the whole network. With less of it they are shifted, to predict as many hits."""
-        heads, inputs = self._trained_heads(events), self._inputs_in(self._level_rows(len(self._history)))
+        heads, passed = self._trained_heads(events), np.flatnonzero(self._history.passed)
+        inputs = self._inputs_in(passed[:: 1 + len(passed) // hp.LEVEL_ROWS])
         whole, blended = (self.logits(inputs, heads, blend).sigmoid_().sum(dim=0) + 1e-20 for blend in (1.0, None))
         return Heads(heads.weights, heads.bias + (whole / blended).log())
 
@@ -111,7 +105,7 @@ class Surrogate:
         self._take_new_events()
         history, for_goal = self._history, self._for_goal
         passed = np.flatnonzero(history.passed)
-        each = for_goal.steps * (1 + for_goal.early / max(len(passed), hp.BATCH_ROWS))
+        each = for_goal.steps * (1 + for_goal.early * (hp.IDLE + self._blend.share) / max(len(passed), hp.BATCH_ROWS))
         pairs = round(min(each * (len(history) - self._rows_seen), hp.MOST_STEPS) / 2)
         if not pairs:
             return
@@ -124,13 +118,13 @@ class Surrogate:
         hits = history.tally.hits
         emphasis = np.where(history.holes & (hits > 0), 3, np.where(hits > 0.9 * len(passed), 0.2, 1))
         weights = emphasis * (3.0 + hits) ** -hp.RARE_POWER
-        noise = ((self._features.size / hp.FEW_INPUTS) ** 3 / len(passed)) ** 0.5
+        noise = ((self.features.size / hp.FEW_INPUTS) ** 3 / len(passed)) ** 0.5
         noise += hp.LOW_BLEND_NOISE * max(0, hp.LOW_BLEND - self._blend.share)
         for step, chosen in enumerate(torch.from_numpy(places)):
             if step % 2 == 0:
                 events = draw(weights, hp.BATCH_EVENTS, rng)
                 members, effects = self.names[events], self._linear.of(events)
-            noisy = tensor(rng.standard_normal((len(chosen), self._features.size), np.float32)).mul_(noise)
+            noisy = tensor(rng.standard_normal((len(chosen), self.features.size), np.float32)).mul_(noise)
             noisy.add_(inputs[1].index_select(0, chosen)).mul_(self._relevance)
             linear = torch.addmm(effects[:, -1:], effects[:, :-1], inputs[0].index_select(0, chosen).T)
             self._step(rows[step], noisy, linear, events, members)
@@ -154,8 +148,8 @@ class Surrogate:
         self._events.restore(state["events"])
         self._tokens = Trained(torch.zeros(state["tokens"].shape[1], EMBEDDING + 2))
         self._tokens.restore(state["tokens"])
-        self._linear.learnt = tensor(state["linear"].reshape(len(state["linear"]), self._features.size + 1))
-        self._relevance = tensor(state["relevance"].reshape(self._features.size))
+        self._linear.learnt = tensor(state["linear"].reshape(len(state["linear"]), self.features.size + 1))
+        self._relevance = tensor(state["relevance"].reshape(self.features.size))
         self._own = tensor(state["own"].reshape(len(state["own"]), 2, RANK + 2))
         self._blend.scores = state["blends"].reshape(self._blend.scores.shape).copy()
         self._steps, self._rows_seen, self._rows_swept = state["progress"].tolist()
@@ -191,7 +185,8 @@ class Surrogate:
             return
         before = history.tally.hits - sum(history.flags.row(row).astype(np.int16) for row in rows)
         events = draw((1.0 + before) ** -3, min(hp.BATCH_EVENTS, 1 + len(before) // 2), rng)
-        inputs, heads = self._inputs_in(np.append(rows, self._level_rows(self._rows_seen))), self._trained_heads(events)
+        past = np.flatnonzero(history.passed[: self._rows_seen])[:: 1 + self._rows_seen // hp.LEVEL_ROWS]
+        inputs, heads = self._inputs_in(np.append(rows, past)), self._trained_heads(events)
         without, whole = self.logits(inputs, heads, 0.0), self.logits(inputs, heads, 1.0)
         self._blend.judge(without, whole, history.flags.block(rows, events))
 
@@ -205,8 +200,8 @@ class Surrogate:
         have, numbers = len(self._tokens.mean), np.arange(max(len(self._tokens.mean), self.names.shape[1]))
         new = functional.pad(tensor(np.random.default_rng(have).normal(0, 0.1, (len(numbers), EMBEDDING))), (0, 2))
         self._tokens = self._tokens.rearranged(new, np.where(numbers < have, numbers, -1))
-        blind = hp.BLIND_HINT * len(names) / (len(names) + hp.BLIND_EVENTS) * self._features.is_share
-        self._linear.regroup(self.names, hp.HINT * tensor(self._names.hints(self._features.space)), hp.HINT * blind)
+        blind = hp.BLIND_HINT * len(names) / (len(names) + hp.BLIND_EVENTS) * self.features.is_share
+        self._linear.regroup(self.names, hp.HINT * tensor(self._names.hints(self.features.space)), hp.HINT * blind)
 
     def _sample_rows(self, passed: Indices, steps: int, rng: np.random.Generator) -> Indices:
         if len(passed) <= hp.BATCH_ROWS:
