@@ -18,6 +18,7 @@ from cdgtool.config.load import load_settings
 from cdgtool.config.shipped import find_campaign
 
 EXAMPLES = ("ibex-lsu", "crossbar")
+COUNTED = (20, 50, 200, 300)  # simulations after which holes are counted
 
 
 def unedited(example: str, folder: Path) -> Path:
@@ -51,6 +52,7 @@ def main() -> None:
     parser.add_argument("--budget", type=int, default=300, help="simulations of the search; 0 for the baseline alone")
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--baseline-seeds", type=int, help="if the unedited bench is to have fewer")
+    parser.add_argument("--peers", nargs="+", default=[], metavar="STRATEGY:BUDGET", help="on the same knobs")
     parser.add_argument("--first-seed", type=int, default=101)
     parser.add_argument("--out", type=Path, default=Path("discovery.bench"), help="finished runs are kept here")
     arguments = parser.parse_args()
@@ -63,12 +65,20 @@ def main() -> None:
         bins, covered = plain[0].targets, [run.covered_after(arguments.baseline) for run in plain]
         print(f"{example}: {bins:,} bins; median (range) of {len(seeds)} seeds, and of {len(plain)} unedited")
         print(f"  unedited, covered after {arguments.baseline:,}: {spread(covered, bins)}")
-        if budget:
-            searched = runs_of(find_campaign(example), "dnnaif", budget, seeds, out)
-            needed = [run.simulations_to(median(covered)) for run in searched]
-            for name, runs in (("unedited", plain), ("dnnaif", searched)):
-                print(f"  {name}, covered after {budget:,}: {spread([r.covered_after(budget) for r in runs], bins)}")
-            print(f"  dnnaif, simulations to cover {median(covered):,.0f}: {spread(needed, budget)}")
+        if not budget:
+            continue
+        budgets = {"dnnaif": budget} | {name: int(most) for name, most in (one.split(":") for one in arguments.peers)}
+        searched = {name: runs_of(find_campaign(example), name, most, seeds, out) for name, most in budgets.items()}
+        halfway = median(run.covered_after(budget // 2) for run in searched["dnnaif"])
+        print(f"  dnnaif, covered after {budget // 2:,}: {halfway:,.0f}")
+        for name, runs in {"unedited": plain, **searched}.items():
+            most = budgets.get(name, arguments.baseline)
+            for at in (at for at in COUNTED if at <= most):
+                print(f"  {name}, holes at {at}: {spread([bins - run.covered_after(at) for run in runs], bins)}")
+            for level in (median(covered), halfway) if name in budgets else ():
+                print(
+                    f"  {name}, simulations to cover {level:,.0f}: {spread([r.simulations_to(level) for r in runs], most)}"
+                )
 
 
 if __name__ == "__main__":

@@ -28,6 +28,7 @@ from cdgtool.campaign.hunt.loop import run_hunt
 from cdgtool.campaign.run.loop import run_campaign
 from cdgtool.config.load import load_settings
 from cdgtool.config.overrides import override
+from cdgtool.hunting.steps import Step
 from cdgtool.simulators.base import Status
 from cdgtool.store.reader import read_campaign
 from cdgtool.templates.render import plusargs
@@ -86,7 +87,13 @@ class Bench:
             record = replace(record, folder=Path(folder), settings=settings, simulations=simulations)
             hunt = run_hunt(record, buckets(record)[0], budget=HUNT)
         failures, runs = hunt.proof
-        return {"rate": failures / runs, "changed": hunt.changed, "simulations": len(hunt.runs)}
+        shown = [run.status is Status.FAILED for run in hunt.runs if run.step is Step.PROVE]
+        return {
+            "rate": failures / runs,
+            "any": sum(shown) / runs,
+            "changed": hunt.changed,
+            "simulations": len(hunt.runs),
+        }
 
 
 def kept(file: Path, measure) -> dict:
@@ -99,15 +106,18 @@ def table(folder: Path, seeds: range) -> None:
     def read(name: str) -> list[dict]:
         return [json.loads(file.read_text()) for seed in seeds if (file := folder / f"{name}-{seed}.json").exists()]
 
-    def each(values: list[float], form: str) -> str:
-        return ", ".join("never" if value == math.inf else format(value, form) for value in values) or "-"
+    def middle(values: list[float], form: str) -> str:
+        if not values:
+            return "-"
+        ends = median(values), min(values), max(values)
+        return "{} ({} to {})".format(*("never" if value == math.inf else format(value, form) for value in ends))
 
     if not (folder / "defaults.json").exists():
         return
     defaults, campaigns = json.loads((folder / "defaults.json").read_text()), ("alone", "together")
-    print(f"| bug | defaults fail, of {DEFAULT_RUNS:,} | reseeding | alone | together | hunted rate | knobs changed |")
-    print("| --- " * 7 + "|")
-    speedups, rates, sizes = {name: [] for name in campaigns}, [], []
+    print(f"| bug | defaults fail, of {DEFAULT_RUNS:,} | reseeding | alone | together ", end="")
+    print("| hunts | hunted rate | in any bucket | knobs changed |\n" + "| --- " * 9 + "|")
+    speedups, medians = {name: [] for name in campaigns}, []
     for bug in BUGS:
         failures, hunts = defaults[bug], read(f"hunt-{bug}")
         # The median of the geometric distribution; with no failure, as if there had been one.
@@ -115,29 +125,30 @@ def table(folder: Path, seeds: range) -> None:
         cells = [bug, str(failures), f"{'' if failures else 'over '}{reseeding:,.0f}"]
         for name in campaigns:
             firsts = [one.get(bug, [math.inf])[0] for one in read(name)]
-            cells.append(each(firsts, "d"))
+            cells.append(middle(firsts, ".0f"))
             speedups[name] += [reseeding / median(firsts)] if firsts else []
-        found, knobs = [hunt["rate"] for hunt in hunts], [len(hunt["changed"]) for hunt in hunts]
-        print("|", " | ".join([*cells, each(found, ".0%"), each(knobs, "d")]), "|")
+        cells += [str(len(hunts)), middle([hunt["rate"] for hunt in hunts], ".0%")]
         if hunts:
-            rates.append(median(found))
-            sizes.append(median(knobs))
+            medians.append([*map(median, zip(*((h["rate"], h["any"], len(h["changed"])) for h in hunts), strict=True))])
+        print("|", " | ".join([*cells, *((f"{medians[-1][1]:.0%}", f"{medians[-1][2]:g}") if hunts else "--")]), "|")
     for name, values in speedups.items():
         print(f"{name}: the median bug first fails {median(values or [0]):.1f} times as soon as by reseeding")
-    if rates:
-        often = sum(rate >= 0.3 for rate in rates)
-        print(
-            f"{often} of {len(rates)} hunted bugs fail in 30% or more; the median has {median(sizes):g} knobs changed"
-        )
+    if medians:
+        own, anywhere, sizes = zip(*medians, strict=True)
+        often = [sum(rate >= 0.3 for rate in rates) for rates in (own, anywhere)]
+        print(f"{often[0]} of {len(own)} hunted bugs fail in 30% or more, and {often[1]} in any bucket")
+        print(f"the median bug has {median(sizes):g} knobs changed")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--first-seed", type=int, default=101)
     parser.add_argument("--only", choices=["defaults", "alone", "together", "hunts", "table"])
     arguments = parser.parse_args()
-    folder, seeds, only = arguments.folder.resolve(), range(1, arguments.seeds + 1), arguments.only
+    folder, only = arguments.folder.resolve(), arguments.only
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
     bench = Bench(folder)
     if only in (None, "defaults"):
         kept(folder / "defaults.json", bench.defaults)

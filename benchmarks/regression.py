@@ -1,6 +1,6 @@
 """What a regression of 16 tests on PicoRV32 costs, in cycles, as it is today and under the search.
 
-    python benchmarks/regression.py [knobs seeds length third night deep] [--seeds 5] [--first-seed 1] [--out DIR]
+    python benchmarks/regression.py [knobs seeds length third night deep] [--seeds 5] [--first-seed 101] [--out DIR]
 
 knobs   the cost at which the search, with knobs, has as many bins as one pass of today's list
 seeds   the same with no knobs
@@ -150,7 +150,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("measures", nargs="*", default=["knobs", "seeds", "length", "third", "night"])
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--first-seed", type=int, default=1)
+    parser.add_argument("--first-seed", type=int, default=101)
     parser.add_argument("--out", type=Path, default=Path("runs/regression"))
     options = parser.parse_args()
     for measure in options.measures:
