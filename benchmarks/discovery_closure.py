@@ -76,9 +76,8 @@ def main() -> None:
             for at in (at for at in COUNTED if at <= most):
                 print(f"  {name}, holes at {at}: {spread([bins - run.covered_after(at) for run in runs], bins)}")
             for level in (median(covered), halfway) if name in budgets else ():
-                print(
-                    f"  {name}, simulations to cover {level:,.0f}: {spread([r.simulations_to(level) for r in runs], most)}"
-                )
+                needed = [run.simulations_to(level) for run in runs]
+                print(f"  {name}, simulations to cover {level:,.0f}: {spread(needed, most)}")
 
 
 if __name__ == "__main__":

@@ -6,9 +6,13 @@ from scipy.stats import fisher_exact
 
 from cdgtool.analysis.hunts import Rate
 from cdgtool.hunting.evidence import Evidence, Suspects
+from cdgtool.hunting.factors import Factors
+from cdgtool.hunting.model import Models, Sampler
 from cdgtool.hunting.planner import Planner
+from cdgtool.hunting.stages import Stages
 from cdgtool.hunting.steps import Step
 from cdgtool.templates.knobs import Choice, Flag, Range, Weights
+from cdgtool.templates.space import Space
 
 KNOBS = [
     *(Weights.equal(f"w{index}", tuple("abcdef")) for index in range(12)),
@@ -78,6 +82,35 @@ def test_one_failure_in_two_runs_at_the_defaults_does_not_outweigh_a_knob():
     failed = np.append([True, False], points[2:, 0] > 0.4)
     evidence = Evidence(points, failed, np.zeros(42), np.ones(42), np.ones(3, bool))
     assert planner.choose(evidence, [Step.AMPLIFY] * 40, rng)[0]["r0"] > 40
+
+
+def test_buckets_with_nearly_the_same_line_show_what_provokes_a_bug_and_are_not_counted():
+    rng, factors = np.random.default_rng(0), Factors(space := Space(KNOBS))
+    templates = space.decode(space.sample(rng, 300, 0.5))
+    akin = np.array([rng.random() < 0.9 * (one["r1"] > 70) * one["flag"] for one in templates])
+    failed = akin & np.array([rng.random() < one["w2"]["c"] / 1000 for one in templates])
+    evidence = Evidence(
+        space.encode(templates), failed, np.zeros(300), np.ones(300), np.ones(len(KNOBS), bool), akin=akin
+    )
+    models = Stages.empty(16).drawn(factors, evidence, Sampler(factors, evidence.points), 30, rng)
+    provoking, named = {"r1": 90, "flag": 1}, {"w2": dict.fromkeys("abdef", 0) | {"c": 1000}}
+    points = space.encode([space.default | change for change in (provoking | named, provoking, named)])
+    both, any_bucket, no_bug = models.predict(factors, points).mean(axis=1)
+    assert both > 0.5 and 0.05 < any_bucket < 0.3 and no_bug < 0.02
+
+
+def test_a_hunt_that_was_stored_with_models_of_one_stage_keeps_their_predictions():
+    factors, rng = Factors(space := Space(KNOBS)), np.random.default_rng(0)
+    models = Models(rng.integers(100, size=(4, 10)), np.full(4, -2.0), np.full(4, 0.9))
+    points, stages = space.sample(rng, 5), Stages.from_rows(models.rows())
+    assert stages.predict(factors, points) == pytest.approx(models.predict(factors, points))
+    assert Stages.from_rows(stages.rows()).rows() == stages.rows()
+
+
+def test_an_error_line_hints_at_its_option_and_at_the_way_to_it():
+    space = Space([Weights.equal("kind", ("alu", "mul")), Weights.equal("mul", ("mul", "mulh")), Flag("stall", 0)])
+    factors = Factors(space)
+    assert factors.column[factors.named(np.ones(3, bool), "wrong result in mulh")].tolist() == [1, 3]
 
 
 def test_the_confidence_in_a_higher_rate_is_fishers():

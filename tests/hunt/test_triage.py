@@ -69,7 +69,7 @@ def test_an_exported_script_excuses_known_failures_and_no_other(tmp_path, keys, 
     (tmp_path / "campaign.yaml").write_text(
         f"simulator: {{command: 'sh {{root}}/bench.sh {{seed}}', coverage: c.csv, {keys}}}\nsearch: {{budget: 1}}\n"
         "known_failures:\n  - {match: 'level is #', reason: \"it's $(BUG) é\"}\n"
-        "  - match: port \\d|timed out # a comment\n    reason: it's $(BUG) é\n"
+        "  - match: port \\d|timed out #DMA-412, see #7\n    reason: it's $(BUG) é\n"
     )
     bench = "printf 'event,count\\na,1\\n' > c.csv\n"
     (tmp_path / "bench.sh").write_text(bench)
