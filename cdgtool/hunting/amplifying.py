@@ -46,7 +46,7 @@ def amplified(
     for (parent, learnt), hinted, model in zip(starts, hints, trusted, strict=True):
         tries, places = _varied(factors, evidence, parent, plenty, rng), np.union1d(learnt, hinted)
         knobs = np.unique(factors.knob[places[places > 0]])
-        judges = models[model[None]] if rng.random() < plenty else models
+        judges = models[np.array([model])] if rng.random() < plenty else models
         # A knob that every template keeps is never shown to be needless, nor to have a better value.
         spared = rng.choice(knobs) if len(knobs) and rng.random() < plenty * SPARED else -1
         for knob in knobs:
