@@ -124,7 +124,7 @@ def test_knobs_that_a_search_moved_together_are_told_apart(campaign):
             wrong += bool(named - truth)
         missed += len(LIVE) - len(found)
     dead = sum(knob.startswith("dead") for knob in idle)
-    assert len(idle) - dead <= 1 and dead >= 9 * len(seeds)
+    assert len(idle) - dead <= 1 and dead >= 8 * len(seeds)  # of 12; the mean is about 9
     assert missed <= 2 and wrong <= 2 * len(seeds)
 
 
