@@ -46,27 +46,21 @@ class SuspectKnob(BreakingKnob):
     chance: float  # a prediction: that the knob has such a limit
 
 
-def breaking_knobs(record: CampaignRecord) -> list[BreakingKnob]:
-    """The most harmful first. A large campaign is judged on a sample."""
-    return _breaking(sample) if (sample := _sample(record)) else []
-
-
 def breaking_and_suspect_knobs(record: CampaignRecord) -> tuple[list[BreakingKnob], list[SuspectKnob]]:
-    """The same, and the other knobs that probably break the bench, the likeliest first."""
+    """The sure ones, the most harmful first, and the probable ones, the likeliest first. A large campaign is judged
+    on a sample.
+    """
     if (sample := _sample(record)) is None:
         return [], []
-    breaking, found = _breaking(sample), []
+    breaking = [sample.described(*limit) for limit in _limits(sample.inputs, sample.spoilt, sample.moved)]
+    breaking.sort(key=lambda each: -each.spoilt)
+    found = []
     for one in suspects(sample.inputs, sample.spoilt, sample.moved, sample.owners):
         if one.chance >= _LIKELY:
             limit = sample.described(one.input, sample.inputs[one.input] >= one.least)
             if limit.spoilt >= _FEWEST_FOR_SUSPECT and all(limit.knob != each.knob for each in breaking):
                 found.append(SuspectKnob(**vars(limit), chance=one.chance))
     return breaking, sorted(found, key=lambda each: (-each.chance, -each.spoilt))
-
-
-def _breaking(sample: _Sample) -> list[BreakingKnob]:
-    found = [sample.described(*limit) for limit in _limits(sample.inputs, sample.spoilt, sample.moved)]
-    return sorted(found, key=lambda each: -each.spoilt)
 
 
 class _Sample:

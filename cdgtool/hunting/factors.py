@@ -81,8 +81,9 @@ class Factors:
         """Sums to 1. An error line or an event's name often holds the name of an option that it needs."""
         prior = self._prior * free[self.knob]
         prior /= prior.sum()
-        named = prior * self._said(words(text))
-        named[self.named(free, text)] = prior[self.named(free, text)]
+        said = self._said(words(text))
+        said[self.named(free, text)] = True
+        named = prior * said
         return (1 - NAMED_SHARE) * prior + NAMED_SHARE * named / named.sum() if named.any() else prior
 
     def named(self, free: Mask, text: str) -> NDArray[np.int64]:

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from cdgtool.analysis.breaking import breaking_and_suspect_knobs, breaking_knobs
+from cdgtool.analysis.breaking import breaking_and_suspect_knobs
 from cdgtool.analysis.influence import influence
 from cdgtool.analysis.suspects import suspects
 from cdgtool.analysis.untried import untried
@@ -24,7 +24,7 @@ def brittle(template, rng):
 
 def test_the_knobs_that_spoil_simulations_are_named_with_their_limits(campaign):
     record = campaign(brittle, LIVE + dead_knobs(100), 300)
-    found = {each.knob: each for each in breaking_knobs(record)}
+    found = {each.knob: each for each in breaking_and_suspect_knobs(record)[0]}
     assert {knob: each.outcome for knob, each in found.items()} == {
         "mode": Status.PASSED,
         "depth": Status.FAILED,
