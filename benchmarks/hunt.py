@@ -23,12 +23,12 @@ from statistics import median
 
 from hunt_bugs import BUGS, plant
 
-from cdgtool.analysis.failures import buckets
+from cdgtool.analysis.failures.buckets import buckets
 from cdgtool.campaign.hunt.loop import run_hunt
 from cdgtool.campaign.run.loop import run_campaign
 from cdgtool.config.load import load_settings
 from cdgtool.config.overrides import override
-from cdgtool.hunting.steps import Step
+from cdgtool.search.hunt.steps import Step
 from cdgtool.simulators.base import Status
 from cdgtool.store.reader import read_campaign
 from cdgtool.templates.render import plusargs

@@ -9,10 +9,10 @@ from designs import Case  # isort: skip  # first, since it sets NumPy's threads
 
 import numpy as np
 
-from cdgtool.analysis.explain import Explainer
-from cdgtool.analysis.forecast import extrapolate
-from cdgtool.analysis.influence import influence
-from cdgtool.analysis.seed_free import select_seed_free
+from cdgtool.analysis.holes.explain import Explainer
+from cdgtool.analysis.holes.forecast import extrapolate
+from cdgtool.analysis.knobs.influence import influence
+from cdgtool.analysis.suites.seed_free import select_seed_free
 from cdgtool.analysis.summary import closure_curve, covered
 from cdgtool.campaign.run.loop import run_campaign
 from cdgtool.simulators.base import Job, Simulator

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from designs import Case  # isort: skip  # first, since it sets NumPy's threads
 
-from cdgtool.analysis.breaking import breaking_and_suspect_knobs
+from cdgtool.analysis.knobs.breaking import breaking_and_suspect_knobs
 from cdgtool.analysis.summary import closure_curve
 from cdgtool.campaign.run.loop import run_campaign
 from cdgtool.store.reader import read_campaign

@@ -25,9 +25,9 @@ import numpy as np
 
 from cdgtool.analysis.summary import closure_curve, cost_curve
 from cdgtool.campaign.run.loop import run_campaign
-from cdgtool.campaign.run.progress import Progress
 from cdgtool.campaign.run.warm_start import earlier_simulations
 from cdgtool.config.load import load_settings
+from cdgtool.engine.progress import Progress
 from cdgtool.store.reader import read_campaign
 
 EXAMPLE = Path(__file__).parents[1] / "campaigns" / "picorv32"

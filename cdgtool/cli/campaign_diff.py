@@ -32,7 +32,7 @@ def diff(
     ] = False,
 ) -> None:
     """Compare two campaigns: bins gained and lost, failures that came and went, and cost."""
-    from cdgtool.analysis.diff import compare_campaigns
+    from cdgtool.analysis.failures.diff import compare_campaigns
     from cdgtool.report.counts import counted
     from cdgtool.report.diff import diff_json, print_diff
     from cdgtool.store.reader import read_campaign

@@ -31,7 +31,7 @@ def hunt(
     restart: Annotated[bool, typer.Option("--restart", help="Drop this failure's hunt, and begin again.")] = False,
 ) -> None:
     """Find the simplest template that makes a failure frequent, or confirm its fix."""
-    from cdgtool.analysis.failures import bucket_of
+    from cdgtool.analysis.failures.buckets import bucket_of
     from cdgtool.campaign.hunt.confirming import confirm_fix
     from cdgtool.campaign.hunt.loop import run_hunt
     from cdgtool.campaign.run.display import display

@@ -95,9 +95,9 @@ def explain(
     format: ExplainFormat = ExplainFormat.terminal,
 ) -> None:
     """Say how to hit an event, or what is known about a hole."""
-    from cdgtool.analysis.explain import Explainer
-    from cdgtool.analysis.influence import influence
-    from cdgtool.analysis.lookup import event_named
+    from cdgtool.analysis.holes.explain import Explainer
+    from cdgtool.analysis.holes.lookup import event_named
+    from cdgtool.analysis.knobs.influence import influence
     from cdgtool.report.explanation import explanation_json, print_explanation
     from cdgtool.store.reader import read_campaign
 
@@ -137,9 +137,9 @@ def export(
     hunts: Annotated[bool, typer.Option("--hunts", help="The hunted templates, as tests for any seeds.")] = False,
 ) -> None:
     """Write a small regression that keeps the coverage reached."""
-    from cdgtool.analysis.hunts import select_hunted
-    from cdgtool.analysis.regression import select_regression
-    from cdgtool.analysis.seed_free import select_seed_free
+    from cdgtool.analysis.failures.hunts import select_hunted
+    from cdgtool.analysis.suites.regression import select_regression
+    from cdgtool.analysis.suites.seed_free import select_seed_free
     from cdgtool.report.escape import terminal_text
     from cdgtool.report.exports.summary import describe
     from cdgtool.report.formats import export_text, export_warnings
@@ -193,7 +193,7 @@ def replay(
     jobs: Annotated[int | None, typer.Option(metavar="N", help="In place of `run.jobs`.")] = None,
 ) -> None:
     """Run a simulation or the export again, and compare. Exits 1 if it differs."""
-    from cdgtool.analysis.failures import bucket_of
+    from cdgtool.analysis.failures.buckets import bucket_of
     from cdgtool.campaign.run.altering import UNCHANGED, Changes
     from cdgtool.campaign.run.replay import check_export, check_simulation
     from cdgtool.store.reader import read_campaign

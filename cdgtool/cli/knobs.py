@@ -45,9 +45,9 @@ def find(
 def patch(files: Files, include: Include = None, define: Define = None) -> None:
     """Print the rewrite as a diff, for `git apply`. With it, exported tests run without cdgtool."""
     from cdgtool.config.sources import given_sources
-    from cdgtool.discovery import patch
     from cdgtool.discovery.find import discover
     from cdgtool.report import discovery
+    from cdgtool.source import patch
 
     root, sources = given_sources(files, include or [], define or [])
     found = discover(root, sources)

@@ -9,8 +9,8 @@ from pathlib import Path
 from cdgtool.config.document import Document
 from cdgtool.config.model import KINDS, DiscoverSection, KnobSection
 from cdgtool.config.suggest import shown, suggestion
-from cdgtool.discovery import files
 from cdgtool.discovery.sites import Sources
+from cdgtool.source import files
 from cdgtool.templates import render
 from cdgtool.templates.knobs import Knob, Range, Weights
 from coverage_models import limits

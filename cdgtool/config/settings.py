@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from cdgtool.discovery.mirror import FOLDER
 from cdgtool.discovery.sites import Discovery
+from cdgtool.source.mirror import FOLDER
 from cdgtool.templates.knobs import Knob
 from cdgtool.templates.rules import Conditions, Rules
 from cdgtool.templates.testlist import ListedTest

@@ -13,8 +13,8 @@ from cdgtool.config.document import read_document
 from cdgtool.config.forms import MACRO_NAME
 from cdgtool.config.model import validate
 from cdgtool.config.shipped import FILE_NAME, find_campaign, shipped_campaigns
-from cdgtool.discovery import files
 from cdgtool.discovery.sites import Sources
+from cdgtool.source import files
 from coverage_models.errors import InputError
 
 

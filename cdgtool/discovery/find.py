@@ -14,10 +14,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from cdgtool.discovery import files
 from cdgtool.discovery.candidates import Candidate, Finder, Remark
 from cdgtool.discovery.knobs import name_knobs
 from cdgtool.discovery.sites import Discovery, Site, Skipped, Sources
+from cdgtool.source import files
 from cdgtool.templates.knobs import Knob
 from coverage_models.errors import InputError
 from coverage_models.selection import matcher

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import asdict
 from typing import Any
 
-from cdgtool.analysis.diff import Diff
-from cdgtool.analysis.failures import Bucket
+from cdgtool.analysis.failures.buckets import Bucket
+from cdgtool.analysis.failures.diff import Diff
 from cdgtool.analysis.summary import totals
 from cdgtool.report import wording
 from cdgtool.report.counts import counted

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from cdgtool.analysis.event_model import Effect
-from cdgtool.analysis.explain import Estimate, HitExplanation, HoleExplanation, Observed
+from cdgtool.analysis.holes.explain import Estimate, HitExplanation, HoleExplanation, Observed
+from cdgtool.analysis.knobs.event_model import Effect
+from cdgtool.analysis.knobs.terms import Kind
 from cdgtool.analysis.summary import totals
-from cdgtool.analysis.terms import Kind
 from cdgtool.discovery.wording import direction
 from cdgtool.report import wording
 from cdgtool.report.commands import command_of, short_command

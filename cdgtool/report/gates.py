@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from cdgtool.analysis.failures import buckets
+from cdgtool.analysis.failures.buckets import buckets
 from cdgtool.analysis.summary import totals
 from cdgtool.errors import GateMissed
 from cdgtool.report.counts import counted, percent

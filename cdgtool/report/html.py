@@ -11,15 +11,15 @@ import numpy as np
 
 from cdgtool import __version__
 from cdgtool.analysis import summary
-from cdgtool.analysis.crosses import crosses
-from cdgtool.analysis.failures import buckets
-from cdgtool.analysis.forecast import Forecast, forecast
+from cdgtool.analysis.failures.buckets import buckets
+from cdgtool.analysis.failures.hunts import hunts_of
 from cdgtool.analysis.groups import groups
-from cdgtool.analysis.holes import grouped_holes
-from cdgtool.analysis.hunts import hunts_of
-from cdgtool.analysis.influence import influence
-from cdgtool.analysis.top_templates import top_templates
-from cdgtool.analysis.untried import untried
+from cdgtool.analysis.holes.crosses import crosses
+from cdgtool.analysis.holes.forecast import Forecast, forecast
+from cdgtool.analysis.holes.patterns import grouped_holes
+from cdgtool.analysis.holes.untried import untried
+from cdgtool.analysis.knobs.influence import influence
+from cdgtool.analysis.knobs.top_templates import top_templates
 from cdgtool.discovery import exchange
 from cdgtool.report import counts, hunt, knob_values, wording
 from cdgtool.report.commands import bare_command

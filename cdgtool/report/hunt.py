@@ -7,14 +7,14 @@ import shlex
 from dataclasses import asdict
 from typing import Any
 
-from cdgtool.analysis.failures import known_failure, signature
-from cdgtool.analysis.hunts import Confirmation, Findings, Rate
+from cdgtool.analysis.failures.buckets import known_failure, signature
+from cdgtool.analysis.failures.hunts import Confirmation, Findings, Rate
 from cdgtool.discovery import wording as source_wording
-from cdgtool.hunting.steps import Effect
 from cdgtool.report import wording
 from cdgtool.report.commands import command_of
 from cdgtool.report.counts import counted
 from cdgtool.report.screen import Screen
+from cdgtool.search.hunt.steps import Effect
 from cdgtool.simulators.base import Status
 from cdgtool.store.hunts import Run
 from cdgtool.templates.knobs import Value

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from cdgtool.analysis import summary
-from cdgtool.analysis.breaking import breaking_and_suspect_knobs
-from cdgtool.analysis.failures import Bucket, buckets
-from cdgtool.analysis.forecast import forecast
+from cdgtool.analysis.failures.buckets import Bucket, buckets
+from cdgtool.analysis.failures.hunts import hunts_of
 from cdgtool.analysis.groups import groups
-from cdgtool.analysis.holes import grouped_holes
-from cdgtool.analysis.hunts import hunts_of
-from cdgtool.analysis.influence import influence
-from cdgtool.analysis.untried import untried
+from cdgtool.analysis.holes.forecast import forecast
+from cdgtool.analysis.holes.patterns import grouped_holes
+from cdgtool.analysis.holes.untried import untried
+from cdgtool.analysis.knobs.breaking import breaking_and_suspect_knobs
+from cdgtool.analysis.knobs.influence import influence
 from cdgtool.report import wording
 from cdgtool.report.commands import command_of
 from cdgtool.report.hunt import hunt_fields

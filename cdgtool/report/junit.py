@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from cdgtool.analysis.failures import buckets
+from cdgtool.analysis.failures.buckets import buckets
 from cdgtool.analysis.groups import group_labels
 from cdgtool.analysis.summary import totals
 from cdgtool.report import wording

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
-from cdgtool.analysis.breaking import BreakingKnob, breaking_and_suspect_knobs
+from cdgtool.analysis.knobs.breaking import BreakingKnob, breaking_and_suspect_knobs
 from cdgtool.config.settings import Settings
 from cdgtool.discovery import exchange, wording
 from cdgtool.report.wording import OUTCOMES

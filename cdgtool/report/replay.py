@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 
-from cdgtool.analysis.comparison import Replay, SuiteReplay
+from cdgtool.analysis.failures.comparison import Replay, SuiteReplay
 from cdgtool.config.settings import CommandSettings
 from cdgtool.report import wording
 from cdgtool.report.commands import bare_command

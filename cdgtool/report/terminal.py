@@ -9,12 +9,12 @@ from typing import IO
 import numpy as np
 
 from cdgtool.analysis import summary
-from cdgtool.analysis.failures import OF_DESIGN, Bucket, buckets
-from cdgtool.analysis.forecast import forecast
+from cdgtool.analysis.failures.buckets import OF_DESIGN, Bucket, buckets
 from cdgtool.analysis.groups import Group, groups
-from cdgtool.analysis.holes import grouped_holes
-from cdgtool.analysis.influence import influence
-from cdgtool.analysis.untried import untried
+from cdgtool.analysis.holes.forecast import forecast
+from cdgtool.analysis.holes.patterns import grouped_holes
+from cdgtool.analysis.holes.untried import untried
+from cdgtool.analysis.knobs.influence import influence
 from cdgtool.report import wording
 from cdgtool.report.counts import counted, percent
 from cdgtool.report.knob_values import breaking_lines, knob_labels

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from cdgtool.analysis.testlist import TestShare, holds_list, list_cost, test_shares
+from cdgtool.analysis.suites.testlist import TestShare, holds_list, list_cost, test_shares
 from cdgtool.report.counts import counted
 from cdgtool.report.screen import Screen, fitted
 from cdgtool.report.wording import cost_text
@@ -15,7 +15,7 @@ from cdgtool.store.record import CampaignRecord
 from cdgtool.templates.testlist import TEST
 
 if TYPE_CHECKING:
-    from cdgtool.analysis.regression import Test
+    from cdgtool.analysis.suites.regression import Test
 
 TERMINAL_ROWS = 20
 
@@ -34,7 +34,7 @@ def tests_of(record: CampaignRecord) -> Tests | None:
         return None
     if not (record.target & (record.tally.hits > 0)).any():
         return Tests(test_shares(record), reseeds(record, ()), None, list_cost(record), "")
-    from cdgtool.analysis.regression import select_regression  # SciPy's solvers are slow to load
+    from cdgtool.analysis.suites.regression import select_regression  # SciPy's solvers are slow to load
 
     suite, today = select_regression(record, seconds=0), list_cost(record)
     said = f"{counted(len(suite.tests), 'run')} keep this coverage. {saving(record, suite.cost, today)}"

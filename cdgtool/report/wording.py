@@ -6,9 +6,9 @@ import json
 import math
 import shlex
 
-from cdgtool.analysis.forecast import Forecast
+from cdgtool.analysis.holes.forecast import Forecast
+from cdgtool.analysis.knobs.terms import Kind, Term
 from cdgtool.analysis.summary import Totals
-from cdgtool.analysis.terms import Kind, Term
 from cdgtool.config.settings import Settings
 from cdgtool.report.counts import counted
 from cdgtool.simulators.base import Status

@@ -13,7 +13,6 @@ from pathlib import Path
 
 from cdgtool.config.settings import Settings
 from cdgtool.discovery.exchange import read_drawn
-from cdgtool.discovery.mirror import update_mirror
 from cdgtool.errors import Interrupted, SimulatorError
 from cdgtool.simulators import diagnosis, sharing
 from cdgtool.simulators.base import Job, Outcome, Status
@@ -33,6 +32,7 @@ from cdgtool.simulators.launcher import LAUNCHER_LOG, NotRun, launch
 from cdgtool.simulators.output import log_tail, read_log, shown
 from cdgtool.simulators.process import end_processes, new_mark
 from cdgtool.simulators.verdict import Verdict, excuses, judge
+from cdgtool.source.mirror import update_mirror
 
 BUILD_LOG = "build.log"
 

@@ -16,8 +16,8 @@ from pathlib import Path
 
 from cdgtool.config.settings import CommandSettings, Settings
 from cdgtool.discovery import exchange
-from cdgtool.discovery.mirror import mirrored
 from cdgtool.simulators.pipes import with_pipes_checked
+from cdgtool.source.mirror import mirrored
 from cdgtool.templates import render
 from cdgtool.templates.knobs import Template
 from cdgtool.templates.testlist import ARGS, TEST, as_given, listed_test

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from cdgtool.hunting.steps import Effect, Step
+from cdgtool.search.hunt.steps import Effect, Step
 from cdgtool.simulators.base import Status
 from cdgtool.store.database import connect, decoding, explained, text
 from cdgtool.store.lock import has_writer

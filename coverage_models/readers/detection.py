@@ -20,10 +20,10 @@ HEAD_CHARACTERS = 8192
 # Each has `detect(head)` and `read(path)`, and is imported only when those before it do not know a file. The last
 # few are known by marks that an event's name or a table's title could hold too.
 _JSON = ("bucket", "avl", "toffee", "plain_json")
-_MARKUP = ("ucis", "cocotb_xml", "aldec_xml", "nvc", "urg_html", "xcrg_html")
+_MARKUP = ("ucis", "cocotb.xml", "aldec.xml", "nvc", "urg.html", "xcrg.html")
 # These may follow a simulation's whole output, with a log's prefix on each line. Each has a pattern `START`.
-_REPORTS = ("aldec_text", "imc", "xcrg_text", "urg", "urg_code", "questa")
-_TEXT = ("plain_csv", "lcov", *_REPORTS, "cocotb_yaml", "osvvm", "cgf")
+_REPORTS = ("aldec.text", "imc", "xcrg.text", "urg.groups", "urg.code", "questa.report")
+_TEXT = ("plain_csv", "lcov", *_REPORTS, "cocotb.yaml", "osvvm", "cgf")
 _FORMATS = (
     "give a text report of Questa, urg, IMC, Aldec or xcrg; an export of Verilator, LCOV, UCIS, NVC, OSVVM, "
     "riscv-isac, cocotb-coverage, AVL, bucket or toffee; CSV with the header event,count; or a JSON object of name "
@@ -48,7 +48,7 @@ def read_coverage(path: FilePath, code: bool = False) -> Coverage:
         raise (os.path.isdir(path) and _database(path)) or error from None
     try:
         name = _format(head, path)
-        coverage: Coverage = _reader(name).read(path, code) if name == "questa" else _reader(name).read(path)
+        coverage: Coverage = _reader(name).read(path, code) if name == "questa.report" else _reader(name).read(path)
     except InputError as error:
         return _ask_plugins(path, head, error)
     return coverage
@@ -64,7 +64,7 @@ def _format(head: str, path: FilePath) -> str:
         return "plain_csv"
     markup = re.match(r"\s*<([?!]|html)", head, re.I) is not None
     likely = {"<": _MARKUP, "{": _JSON, "[": _JSON}.get(head.lstrip()[:1], ())
-    readers = likely if markup else ("verilator", *likely, *_TEXT)
+    readers = likely if markup else ("verilator.points", *likely, *_TEXT)
     known = next((name for name in readers if _reader(name).detect(head)), None)
     if known == "plain_json" and re.search(r'"\s*:\s*[\[{]', head):
         return _further_on(path, ["toffee"]) or known  # toffee-test's report starts with its tests

@@ -5,10 +5,11 @@ import subprocess
 
 import pytest
 
-from cdgtool.discovery import find, reach
-from cdgtool.discovery.mirror import mirrored, update_mirror
-from cdgtool.discovery.python.carried import isolate
+from cdgtool.discovery import find
+from cdgtool.discovery.python.runtime import isolate
 from cdgtool.discovery.sites import Discovery, Sources
+from cdgtool.source import reach
+from cdgtool.source.mirror import mirrored, update_mirror
 from cdgtool.store.schema import STORE_NAME
 
 TB = "module tb; int x; initial x = $urandom_range({}); endmodule\n"

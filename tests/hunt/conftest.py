@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from cdgtool.analysis.failures import buckets
+from cdgtool.analysis.failures.buckets import buckets
 from cdgtool.campaign.run.loop import run_campaign
 from cdgtool.config.load import load_settings
 from cdgtool.store.reader import read_campaign

@@ -9,16 +9,16 @@ from contextlib import closing
 import hjson
 import pytest
 
-from cdgtool.analysis.failures import bucket_of, buckets
-from cdgtool.analysis.hunts import hunt_of, hunts_of, select_hunted
+from cdgtool.analysis.failures.buckets import bucket_of, buckets
+from cdgtool.analysis.failures.hunts import hunt_of, hunts_of, select_hunted
 from cdgtool.campaign.hunt.confirming import confirm_fix
 from cdgtool.campaign.hunt.loop import run_hunt
 from cdgtool.errors import Interrupted, SimulatorError
-from cdgtool.hunting.steps import Step
 from cdgtool.report.formats import export_text
 from cdgtool.report.html import html_report
 from cdgtool.report.hunt import confirmation_lines, hunt_fields
 from cdgtool.report.json_report import json_report
+from cdgtool.search.hunt.steps import Step
 from coverage_models.errors import InputError
 from tests.hunt.conftest import CAMPAIGN, red_campaign
 

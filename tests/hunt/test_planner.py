@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy.stats import fisher_exact
 
-from cdgtool.analysis.hunts import Rate
-from cdgtool.hunting.evidence import Evidence, Suspects
-from cdgtool.hunting.factors import Factors
-from cdgtool.hunting.model import Models, Sampler
-from cdgtool.hunting.planner import Planner
-from cdgtool.hunting.stages import Stages
-from cdgtool.hunting.steps import Step
+from cdgtool.analysis.failures.hunts import Rate
+from cdgtool.search.hunt.evidence import Evidence, Suspects
+from cdgtool.search.hunt.factors import Factors
+from cdgtool.search.hunt.model import Models, Sampler
+from cdgtool.search.hunt.planner import Planner
+from cdgtool.search.hunt.stages import Stages
+from cdgtool.search.hunt.steps import Step
 from cdgtool.templates.knobs import Choice, Flag, Range, Weights
 from cdgtool.templates.space import Space
 

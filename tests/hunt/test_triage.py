@@ -6,8 +6,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from cdgtool.analysis.failures import bucket_of
-from cdgtool.analysis.regression import select_regression
+from cdgtool.analysis.failures.buckets import bucket_of
+from cdgtool.analysis.suites.regression import select_regression
 from cdgtool.campaign.run.altering import with_arguments
 from cdgtool.campaign.run.loop import run_campaign
 from cdgtool.config.load import load_settings

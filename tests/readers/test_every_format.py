@@ -9,7 +9,8 @@ import pytest
 
 from coverage_models import InputError, merge, read_coverage
 from coverage_models.limits import MAX_FILE_BYTES, MAX_LINE_CHARACTERS, MAX_NESTING
-from coverage_models.readers import bins, cocotb_yaml
+from coverage_models.readers import bins
+from coverage_models.readers.cocotb import yaml as cocotb_yaml
 from tests.readers import export_samples, report_samples, samples
 from tests.readers.samples import COCOTB_XML, COCOTB_YAML, CSV, UCIS, VERILATOR
 

@@ -5,8 +5,8 @@ import pytest
 
 from coverage_models import read_coverage, text
 from coverage_models.readers.counted_lines import counted_blocks
-from coverage_models.readers.verilator import point_name
-from coverage_models.readers.verilator_arrays import usual_names
+from coverage_models.readers.verilator.arrays import usual_names
+from coverage_models.readers.verilator.points import point_name
 from tests.readers.samples import VERILATOR, dat, point
 
 PLACE = {"f": "/a/dma.sv", "l": 4, "n": 2}

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from cdgtool.analysis.forecast import forecast
+from cdgtool.analysis.holes.forecast import forecast
 from cdgtool.analysis.summary import totals
 from cdgtool.bench.runner import run_bench
 from cdgtool.bench.summary import summarise

@@ -8,9 +8,9 @@ import hjson
 import pytest
 import yaml
 
-from cdgtool.analysis.diff import compare_campaigns
-from cdgtool.analysis.regression import select_regression
-from cdgtool.analysis.seed_free import select_seed_free
+from cdgtool.analysis.failures.diff import compare_campaigns
+from cdgtool.analysis.suites.regression import select_regression
+from cdgtool.analysis.suites.seed_free import select_seed_free
 from cdgtool.campaign.run.loop import run_campaign
 from cdgtool.campaign.run.warm_start import earlier_simulations
 from cdgtool.campaign.setup.check import run_trial

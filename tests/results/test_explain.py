@@ -3,9 +3,9 @@ import json
 import numpy as np
 import pytest
 
-from cdgtool.analysis.explain import Explainer
-from cdgtool.analysis.influence import influence
-from cdgtool.analysis.lookup import event_named
+from cdgtool.analysis.holes.explain import Explainer
+from cdgtool.analysis.holes.lookup import event_named
+from cdgtool.analysis.knobs.influence import influence
 from cdgtool.report.explanation import advice, explanation_json, print_explanation
 from cdgtool.store.reader import read_campaign
 from cdgtool.templates.knobs import Choice, Flag, Range, Weights

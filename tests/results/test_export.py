@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 import yaml
 
-from cdgtool.analysis import cover
-from cdgtool.analysis.regression import select_regression
-from cdgtool.analysis.seed_free import select_seed_free
+from cdgtool.analysis.suites import cover
+from cdgtool.analysis.suites.regression import select_regression
+from cdgtool.analysis.suites.seed_free import select_seed_free
 from cdgtool.config.settings import CoverageSettings
 from cdgtool.report.commands import command_of
 from cdgtool.report.formats import export_text

@@ -11,8 +11,8 @@ from dataclasses import replace
 import pytest
 import yaml
 
-from cdgtool.analysis import regression
-from cdgtool.analysis.seed_free import select_seed_free
+from cdgtool.analysis.suites import regression
+from cdgtool.analysis.suites.seed_free import select_seed_free
 from cdgtool.campaign.run.loop import run_campaign
 from cdgtool.campaign.run.replay import check_simulation
 from cdgtool.campaign.run.warm_start import earlier_simulations

@@ -5,10 +5,10 @@ import json
 import numpy as np
 import pytest
 
-from cdgtool.analysis.breaking import breaking_and_suspect_knobs
-from cdgtool.analysis.influence import influence
-from cdgtool.analysis.suspects import suspects
-from cdgtool.analysis.untried import untried
+from cdgtool.analysis.holes.untried import untried
+from cdgtool.analysis.knobs.breaking import breaking_and_suspect_knobs
+from cdgtool.analysis.knobs.influence import influence
+from cdgtool.analysis.knobs.suspects import suspects
 from cdgtool.report.html import html_report
 from cdgtool.report.json_report import json_report
 from cdgtool.simulators.base import Status

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import yaml
 
-from cdgtool.analysis.crosses import crosses
 from cdgtool.analysis.groups import group_labels
-from cdgtool.analysis.holes import group_holes
+from cdgtool.analysis.holes.crosses import crosses
+from cdgtool.analysis.holes.patterns import group_holes
 from cdgtool.report.wording import quoted
 from coverage_models.selection import matcher
 

@@ -3,7 +3,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from cdgtool.analysis.failures import buckets
+from cdgtool.analysis.failures.buckets import buckets
 from cdgtool.report.exports.reading import read_export
 from cdgtool.store.reader import read_campaign
 from coverage_models.errors import InputError

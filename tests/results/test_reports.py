@@ -10,8 +10,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from cdgtool.analysis.failures import buckets, signature
-from cdgtool.analysis.forecast import extrapolate
+from cdgtool.analysis.failures.buckets import buckets, signature
+from cdgtool.analysis.holes.forecast import extrapolate
 from cdgtool.campaign.setup.importing import import_runs
 from cdgtool.errors import GateMissed, SimulatorError
 from cdgtool.report import wording

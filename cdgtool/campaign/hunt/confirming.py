@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
-from cdgtool.analysis.failures import Bucket
-from cdgtool.analysis.hunts import Findings, Rate, finished_hunt
+from cdgtool.analysis.failures.buckets import Bucket
+from cdgtool.analysis.failures.hunts import Findings, Rate, finished_hunt
 from cdgtool.campaign.hunt.loop import MOST_BUDGET
 from cdgtool.campaign.hunt.session import Session, holding
-from cdgtool.campaign.run import sources
-from cdgtool.campaign.run.progress import Progress
-from cdgtool.campaign.run.running import require_bench
-from cdgtool.hunting.steps import Step
+from cdgtool.engine.progress import Progress
+from cdgtool.engine.running import require_bench
+from cdgtool.search.hunt.steps import Step
 from cdgtool.simulators.base import Outcome
+from cdgtool.source import digests as sources
 from cdgtool.store.hunts import Attempt, Run
 from cdgtool.store.record import CampaignRecord
 from coverage_models.errors import InputError

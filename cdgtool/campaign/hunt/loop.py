@@ -11,16 +11,16 @@ from pathlib import Path
 
 import numpy as np
 
-from cdgtool.analysis.failures import Bucket
-from cdgtool.analysis.hunts import AFTER_FIX, JUDGED, Findings, Rate, hunt_of
+from cdgtool.analysis.failures.buckets import Bucket
+from cdgtool.analysis.failures.hunts import AFTER_FIX, JUDGED, Findings, Rate, hunt_of
 from cdgtool.campaign.hunt.observations import Observations
 from cdgtool.campaign.hunt.session import Session, holding
-from cdgtool.campaign.run import sources
-from cdgtool.campaign.run.progress import Progress
-from cdgtool.campaign.run.running import require_bench
-from cdgtool.hunting.planner import Planner
-from cdgtool.hunting.stages import Stages
-from cdgtool.hunting.steps import Step
+from cdgtool.engine.progress import Progress
+from cdgtool.engine.running import require_bench
+from cdgtool.search.hunt.planner import Planner
+from cdgtool.search.hunt.stages import Stages
+from cdgtool.search.hunt.steps import Step
+from cdgtool.source import digests as sources
 from cdgtool.store.changes import some
 from cdgtool.store.hunts import FOLDER, STORE_NAME, Facts, Hunt, Verdict, hunt_folders, knob_digest, read_hunt
 from cdgtool.store.lock import has_writer

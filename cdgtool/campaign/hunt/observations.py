@@ -12,14 +12,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cdgtool.analysis.failures import signature
-from cdgtool.analysis.hunts import JUDGED, Findings
+from cdgtool.analysis.failures.buckets import signature
+from cdgtool.analysis.failures.hunts import JUDGED, Findings
 from cdgtool.config.settings import CommandSettings, Settings
 from cdgtool.discovery.exchange import read_drawn
-from cdgtool.hunting.amplifying import FEW_FAILURES
-from cdgtool.hunting.evidence import Evidence, Mask, Suspects
-from cdgtool.hunting.factors import words
-from cdgtool.hunting.steps import Step
+from cdgtool.search.hunt.amplifying import FEW_FAILURES
+from cdgtool.search.hunt.evidence import Evidence, Mask, Suspects
+from cdgtool.search.hunt.factors import words
+from cdgtool.search.hunt.steps import Step
 from cdgtool.simulators.base import Outcome, Status
 from cdgtool.simulators.invocation import invocation
 from cdgtool.store.database import decoding

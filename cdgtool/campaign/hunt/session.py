@@ -8,13 +8,13 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from cdgtool.analysis.failures import signature
-from cdgtool.analysis.hunts import AFTER_FIX, JUDGED, Findings
-from cdgtool.campaign.run.progress import Progress
-from cdgtool.campaign.run.running import Runner, cannot_run, runner
-from cdgtool.campaign.run.seeds import Seeds
+from cdgtool.analysis.failures.buckets import signature
+from cdgtool.analysis.failures.hunts import AFTER_FIX, JUDGED, Findings
 from cdgtool.config.overrides import override
-from cdgtool.hunting.steps import Step
+from cdgtool.engine.progress import Progress
+from cdgtool.engine.running import Runner, cannot_run, runner
+from cdgtool.engine.seeds import Seeds
+from cdgtool.search.hunt.steps import Step
 from cdgtool.simulators.base import Job, Outcome, Status
 from cdgtool.simulators.process import reap_orphans
 from cdgtool.store.hunts import Run, save_hunt

@@ -14,7 +14,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from cdgtool.campaign.run.progress import Progress
+from cdgtool.engine.progress import Progress
 from cdgtool.report.escape import terminal_text
 
 # Lines come often at first and ever more seldom, so that the log of a week stays short.

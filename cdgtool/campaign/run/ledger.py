@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cdgtool.campaign.run.seeds import MASK, Seeds
+from cdgtool.engine.seeds import MASK, Seeds
 from cdgtool.search.messages import Proposal
 from cdgtool.simulators.base import Job, Outcome, Status
 from cdgtool.store.codec import pack_hits, pack_listing

@@ -11,21 +11,21 @@ from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
-from cdgtool.campaign.run.drawing import discovery_warnings, nothing_drawn
 from cdgtool.campaign.run.folder import open_campaign
-from cdgtool.campaign.run.guard import Guard
 from cdgtool.campaign.run.learner import CHUNK, Learner
 from cdgtool.campaign.run.ledger import Ledger
-from cdgtool.campaign.run.progress import Notices, Progress
-from cdgtool.campaign.run.provenance import provenance
 from cdgtool.campaign.run.rebuilds import Rebuilds, begin_stint
 from cdgtool.campaign.run.schedules import Batch, Eager
 from cdgtool.campaign.run.seed_check import SeedCheck
-from cdgtool.campaign.run.signals import StopRequest
 from cdgtool.campaign.run.spending import Spending
 from cdgtool.campaign.run.starters import ORIGIN, Starters
 from cdgtool.campaign.run.stopping import Ending, Stopper
 from cdgtool.config.settings import Settings
+from cdgtool.engine.drawing import discovery_warnings, nothing_drawn
+from cdgtool.engine.guard import Guard
+from cdgtool.engine.progress import Notices, Progress
+from cdgtool.engine.provenance import provenance
+from cdgtool.engine.signals import StopRequest
 from cdgtool.errors import SimulatorError
 from cdgtool.executors.base import Executor
 from cdgtool.executors.factory import make_executor

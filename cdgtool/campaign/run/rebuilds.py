@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from cdgtool.campaign.run import sources
 from cdgtool.campaign.run.learner import Learner
-from cdgtool.campaign.run.progress import Notices
+from cdgtool.engine.progress import Notices
+from cdgtool.source import digests as sources
 from cdgtool.store.changes import change_notice
 from cdgtool.store.contents import Contents
 from cdgtool.store.stints import Stint, changes, event_mask, gone_events

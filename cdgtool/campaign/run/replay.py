@@ -13,21 +13,21 @@ from random import Random
 import numpy as np
 from numpy.typing import NDArray
 
-from cdgtool.analysis.comparison import Replay, SuiteReplay, compare, hits_of
-from cdgtool.analysis.failures import bucket_of, known_failure, simulation_numbered
-from cdgtool.analysis.hunts import finished_hunt
-from cdgtool.analysis.regression import Test, kept_events, select_regression
-from cdgtool.analysis.seed_free import select_seed_free
-from cdgtool.campaign.run import sources
+from cdgtool.analysis.failures.buckets import bucket_of, known_failure, simulation_numbered
+from cdgtool.analysis.failures.comparison import Replay, SuiteReplay, compare, hits_of
+from cdgtool.analysis.failures.hunts import finished_hunt
+from cdgtool.analysis.suites.regression import Test, kept_events, select_regression
+from cdgtool.analysis.suites.seed_free import select_seed_free
 from cdgtool.campaign.run.altering import UNCHANGED, Changes
-from cdgtool.campaign.run.running import cannot_run, require_bench, runner
-from cdgtool.campaign.run.seeds import MASK
 from cdgtool.config.overrides import override
 from cdgtool.config.settings import Settings
+from cdgtool.engine.running import cannot_run, require_bench, runner
+from cdgtool.engine.seeds import MASK
 from cdgtool.report import replay as printing
 from cdgtool.report.counts import counted
 from cdgtool.report.exports.reading import SavedExport, read_export
 from cdgtool.simulators.base import Job, Outcome, Status
+from cdgtool.source import digests as sources
 from cdgtool.store.changes import some
 from cdgtool.store.record import CampaignRecord, Simulation
 from cdgtool.store.templates import PackedTemplate

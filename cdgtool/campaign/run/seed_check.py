@@ -10,8 +10,8 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from cdgtool.campaign.run.progress import Notices
 from cdgtool.config.settings import CommandSettings, Settings
+from cdgtool.engine.progress import Notices
 from cdgtool.simulators.base import Job
 from cdgtool.store.lock import LOCK_NAME
 from coverage_models.coverage import Coverage

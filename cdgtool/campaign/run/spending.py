@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Iterable
 
 from cdgtool.campaign.run.ledger import Finished, Ledger
-from cdgtool.campaign.run.progress import Notices
 from cdgtool.config.settings import Settings
+from cdgtool.engine.progress import Notices
 from cdgtool.report.wording import cost_text
 from cdgtool.simulators.base import Status
 from cdgtool.store.costs import Costs

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
-from cdgtool.analysis.failures import buckets
-from cdgtool.analysis.regression import select_regression
-from cdgtool.campaign.run.seeds import MASK
+from cdgtool.analysis.failures.buckets import buckets
+from cdgtool.analysis.suites.regression import select_regression
 from cdgtool.config.settings import Settings
 from cdgtool.discovery.exchange import split
+from cdgtool.engine.seeds import MASK
 from cdgtool.simulators.base import Status
 from cdgtool.store.contents import Starter
 from cdgtool.store.events import selection_of

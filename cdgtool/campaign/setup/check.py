@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from cdgtool.campaign.run.drawing import discovery_warnings, fixes
-from cdgtool.campaign.run.guard import FIXES, LOG_LINES
-from cdgtool.campaign.run.seeds import Seeds
-from cdgtool.campaign.run.signals import StopRequest
 from cdgtool.campaign.setup.evidence import drawn_sites
 from cdgtool.config.settings import BuiltinSettings, Settings
+from cdgtool.engine.drawing import discovery_warnings, fixes
+from cdgtool.engine.guard import FIXES, LOG_LINES
+from cdgtool.engine.seeds import Seeds
+from cdgtool.engine.signals import StopRequest
 from cdgtool.errors import SimulatorError
 from cdgtool.executors.factory import make_executor
 from cdgtool.report import wording

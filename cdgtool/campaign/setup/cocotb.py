@@ -16,7 +16,7 @@ from pathlib import Path
 from cdgtool.campaign.setup import cocotb_make as make
 from cdgtool.campaign.setup import makefiles
 from cdgtool.campaign.setup.cocotb_sources import Imports, Script, levels_up, source_files
-from cdgtool.discovery.python.carried import isolate
+from cdgtool.discovery.python.runtime import isolate
 from cdgtool.simulators.invocation import tool_environment
 
 # cocotb 2 reads the first, and cocotb 1 the second.

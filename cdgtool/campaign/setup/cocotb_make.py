@@ -13,7 +13,7 @@ from pathlib import Path
 
 from cdgtool.campaign.setup import makefiles
 from cdgtool.campaign.setup.cocotb_sources import levels_up
-from cdgtool.discovery.python.carried.isolate import Copy
+from cdgtool.discovery.python.runtime.isolate import Copy
 from cdgtool.simulators.invocation import tool_environment
 
 # The simulators to fall back on, and their programs.

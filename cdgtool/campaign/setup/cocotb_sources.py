@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from cdgtool.discovery.python.carried.isolate import is_foreign
+from cdgtool.discovery.python.runtime.isolate import is_foreign
 
 MOST_FILES = 5000
 _RUNNERS = ("cocotb.runner", "cocotb_tools.runner", "cocotb_test")

@@ -9,8 +9,8 @@ from os import PathLike
 from pathlib import Path
 
 from cdgtool.campaign.run.folder import open_campaign
-from cdgtool.campaign.run.progress import Notices
 from cdgtool.config.settings import Settings
+from cdgtool.engine.progress import Notices
 from cdgtool.simulators.base import Status
 from cdgtool.store.codec import pack_hits
 from cdgtool.store.contents import Planned, Result

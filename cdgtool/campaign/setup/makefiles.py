@@ -7,8 +7,8 @@ import re
 import shlex
 from pathlib import Path
 
-from cdgtool.discovery.python.carried.isolate import is_installed, is_output
-from cdgtool.discovery.reach import Size, measure
+from cdgtool.discovery.python.runtime.isolate import is_installed, is_output
+from cdgtool.source.reach import Size, measure
 
 MAKE = re.compile(r"(?:^|(?<=[;&|(]))\s*(?:\w+=\S*\s+)*(?:\S*/)?g?make(?=\s|$)")
 OUTPUT_SUFFIXES = (".log", ".vcd", ".fst", ".fsdb", ".wlf", ".ucdb", ".vdb")

@@ -9,7 +9,7 @@ import shlex
 from pathlib import Path
 
 from cdgtool.campaign.setup.makefiles import makefile_in
-from cdgtool.discovery import files
+from cdgtool.source import files
 
 _RANDOM = re.compile(rb"\$u?random|\brand(c|case|omize)?\b|`uvm_do")
 _IMAGE = re.compile(rb'\$readmem[bh]\s*\(\s*"(?:\./)?([^"/\n\0]+)')

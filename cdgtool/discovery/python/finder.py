@@ -15,8 +15,8 @@ from pathlib import Path
 from cdgtool.discovery.candidates import Candidate, Remark
 from cdgtool.discovery.exchange import MARK
 from cdgtool.discovery.python import draws, naming, seeding, solvers
-from cdgtool.discovery.python.carried.isolate import PACKAGE
 from cdgtool.discovery.python.names import Names, Place, dotted, last_name
+from cdgtool.discovery.python.runtime.isolate import PACKAGE
 from cdgtool.discovery.python.shapes import Shape
 from cdgtool.discovery.python.source import Insertion, Source
 from cdgtool.templates.knobs import Knob, Weights
@@ -133,8 +133,8 @@ class PythonFinder:
         }
         needed = [name for name in ("draws", "solvers") if any(f"_{name}." in line for line in table)]
         imports = [f"from . import {name} as _{name}\n" for name in needed]
-        carried = {**_carried(), "sites.py": "".join([_SITES_HEAD, *imports, "\n", *table]).encode()}
-        return files | {self._root / PACKAGE / name: text for name, text in carried.items()}
+        runtime = {**_runtime(), "sites.py": "".join([_SITES_HEAD, *imports, "\n", *table]).encode()}
+        return files | {self._root / PACKAGE / name: text for name, text in runtime.items()}
 
     def _insertions(self, source: Source, wrapped: list[tuple[Place, str]]) -> Iterator[Insertion]:
         # In `Random().randint(...)` two functions start at one place, and the longer must be opened first.
@@ -191,6 +191,6 @@ def _construction(shape: Shape, knob: Knob) -> str:
     return f"_odds.Weights({knob.name!r}, {defaults}{'' if slots == list(knob.options) else f', {slots}'})"
 
 
-def _carried() -> dict[str, bytes]:
-    folder = resources.files("cdgtool.discovery.python.carried")
+def _runtime() -> dict[str, bytes]:
+    folder = resources.files("cdgtool.discovery.python.runtime")
     return {file.name: file.read_bytes() for file in folder.iterdir() if file.name.endswith(".py")}

@@ -21,7 +21,7 @@ class Declared:
     kind: str
     variable: str
     shape: Shape | str  # or why there is no knob
-    hook: str = ""  # the function of the carried `solvers` that wraps the calls
+    hook: str = ""  # the function of the runtime `solvers` that wraps the calls
     calls: tuple[ast.Call, ...] = ()
 
 

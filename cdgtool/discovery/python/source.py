@@ -14,7 +14,7 @@ from itertools import accumulate, pairwise
 from pathlib import Path
 
 from cdgtool.discovery.exchange import MARK
-from cdgtool.discovery.python.carried.isolate import PACKAGE
+from cdgtool.discovery.python.runtime.isolate import PACKAGE
 
 ALIAS = "_cdg"
 _HEADER = (

@@ -15,11 +15,11 @@ from cdgtool.discovery.systemverilog.families import Families
 from cdgtool.discovery.systemverilog.fields import FreeField, FreeFields, constrains
 from cdgtool.discovery.systemverilog.hosts import Rewrite, class_host
 from cdgtool.discovery.systemverilog.places import Excerpt, Spot, Unsteerable
+from cdgtool.discovery.systemverilog.preferences import Preference, PreferenceCode
 from cdgtool.discovery.systemverilog.survey import Survey
 from cdgtool.discovery.systemverilog.symbols import Class, Variable
 from cdgtool.discovery.systemverilog.syntax import Node, kind
 from cdgtool.discovery.systemverilog.values import free_candidate, redraw
-from cdgtool.discovery.systemverilog.wishes import Wish, WishCode
 
 
 class ClassSites(Setting):
@@ -28,7 +28,7 @@ class ClassSites(Setting):
         self._depth = len(owner.lineage)  # in its members' names, which must differ from its ancestors'
         self._expanded: dict[Node, Copy] = {}  # each constraint block that a macro writes and that must be edited
         self._fields = fields
-        self._places: dict[Clause | str, Spot] = {}  # of the wish for each clause, or for each variable with none
+        self._places: dict[Clause | str, Spot] = {}  # of the preference for each clause, or for each variable with none
         self._elements: dict[Clause, FreeField] = {}  # the arrays that one `foreach` alone constrains
         own, inherited = families.clauses[owner], self.inherited()
         sites = ConstraintSites(survey, self, own)
@@ -50,9 +50,11 @@ class ClassSites(Setting):
                     shape = survey.symbols.shape(variable)
                     candidate = free_candidate(survey, spot, f"{owner.name}.{name}", "rand", name, shape)
                     self.free.append(replace(fields.field(owner, variable), candidate=candidate))
-        self.wishes = [wish for wish in sites.wishes if wish.clause not in self._elements]
+        self.preferences = [preference for preference in sites.preferences if preference.clause not in self._elements]
         self.free += [
-            replace(self._elements[one.clause], wish=one) for one in sites.wishes if one.clause in self._elements
+            replace(self._elements[one.clause], preference=one)
+            for one in sites.preferences
+            if one.clause in self._elements
         ]
 
     def variable(self, name: Node) -> Variable | None:
@@ -134,31 +136,35 @@ class ClassSites(Setting):
 
     def members(self, out: Rewrite) -> dict[str, str]:
         """Adds the class's own members. Gives, for each hook, the call that it and its descendants' must make."""
-        wishes = [wish for wish in self.wishes if wish.candidates(out)]
-        free = [one for one in self.free if one.candidate in out.chosen or (one.wish and one.wish.candidates(out))]
-        if not wishes and not free:
+        preferences = [preference for preference in self.preferences if preference.candidates(out)]
+        free = [
+            one
+            for one in self.free
+            if one.candidate in out.chosen or (one.preference and one.preference.candidates(out))
+        ]
+        if not preferences and not free:
             return {}
         host, early, late, before, after = class_host(self.owner), [], [], [], []
-        for index, wish in enumerate(wishes):
+        for index, preference in enumerate(preferences):
             tag = f"{self._depth}_{index}"
-            late += self._checks(wish, tag, out)
-            code = WishCode(wish, tag, host, out)
+            late += self._checks(preference, tag, out)
+            code = PreferenceCode(preference, tag, host, out)
             early.append(code.variables())
             block = f"constraint cdg_wish{tag} {{ {code.constraints()} }}"
-            out.insert(self._places[wish.clause or wish.subject], quiet(block), -(1 << 49))
+            out.insert(self._places[preference.clause or preference.subject], quiet(block), -(1 << 49))
             # Turned off and not just empty, since any `soft` makes Verilator sample in another way.
             before.append(f"{code.draw()} cdg_wish{tag}.constraint_mode({code.on});")
             self._give_way(code, out)
         for one in free:
             flag = f"cdg_redraw{self._depth}_{re.sub(r'[^A-Za-z0-9_]', '_', one.name)}"
-            if one.wish and one.wish.clause:
-                one.wish.checks = list(
-                    dict.fromkeys([f"{one.wish.clause.block}.constraint_mode() == 0", *one.wish.checks])
+            if one.preference and one.preference.clause:
+                one.preference.checks = list(
+                    dict.fromkeys([f"{one.preference.clause.block}.constraint_mode() == 0", *one.preference.checks])
                 )
-                code = WishCode(one.wish, flag.removeprefix("cdg_redraw"), host, out)
+                code = PreferenceCode(one.preference, flag.removeprefix("cdg_redraw"), host, out)
                 early.append(code.variables())
                 before.append(code.switch())
-                steered, change = code.on, f"foreach ({one.wish.subject}) {code.assignment()}"
+                steered, change = code.on, f"foreach ({one.preference.subject}) {code.assignment()}"
             elif one.candidate:
                 steered, change = out.value(host, one.candidate), redraw(out, host, one.candidate, one.name, one.shape)
             early += self._flag(one, flag, steered, before, out)
@@ -171,13 +177,13 @@ class ClassSites(Setting):
         out.insert(host.spot, quiet(" ".join(late)))
         return {hook: f"{name}();" for hook, (name, body) in calls.items() if body}
 
-    def _checks(self, wish: Wish, tag: str, out: Rewrite) -> list[str]:
-        """No wish is drawn for a constraint that is turned off, or that the object's class overrides."""
-        if wish.clause is None:
+    def _checks(self, preference: Preference, tag: str, out: Rewrite) -> list[str]:
+        """No preference is drawn for a constraint that is turned off, or that the object's class overrides."""
+        if preference.clause is None:
             return []
-        checks = [f"{wish.clause.block}.constraint_mode() == 0"]
-        members = self._answered(f"cdg_overridden{tag}", self._overriders(wish.clause.block), checks, out)
-        wish.checks = list(dict.fromkeys([*checks, *wish.checks]))
+        checks = [f"{preference.clause.block}.constraint_mode() == 0"]
+        members = self._answered(f"cdg_overridden{tag}", self._overriders(preference.clause.block), checks, out)
+        preference.checks = list(dict.fromkeys([*checks, *preference.checks]))
         return members
 
     def _flag(self, one: FreeField, flag: str, steered: str, before: list[str], out: Rewrite) -> list[str]:
@@ -197,9 +203,9 @@ class ClassSites(Setting):
         checks += [f"{name}()"] if children else []
         return [f"virtual function bit {name}(); return 0; endfunction"] if children else []
 
-    def _give_way(self, code: WishCode, out: Rewrite) -> None:
-        clause = code.wish.clause
-        if clause is None or not code.wish.allowed:
+    def _give_way(self, code: PreferenceCode, out: Rewrite) -> None:
+        clause = code.preference.clause
+        if clause is None or not code.preference.allowed:
             return
         wrapping = dist_wrapping(code, clause)
         copies = [copy for copy in self._expanded.values() if copy.holds(clause.item)]
@@ -233,7 +239,7 @@ class ClassSites(Setting):
         return Spot(head.source, head.offset + 1)
 
     def _place(self, reached: set[str], used: set[str]) -> Spot:
-        """A wish comes before the author's `soft` constraints, so that they outrank it, and after what it names."""
+        """Before the author's `soft` constraints, so that they outrank the preference, and after what it names."""
         owner, end = self.owner, class_host(self.owner).spot
         blocks = {one.block for one in self._families.clauses[owner] if one.is_soft and one.names & reached}
         items = list(owner.node.items)

@@ -11,11 +11,11 @@ from itertools import combinations
 from cdgtool.discovery.systemverilog import labels, syntax
 from cdgtool.discovery.systemverilog.clauses import Clause, path
 from cdgtool.discovery.systemverilog.places import Excerpt, Spot, Unsteerable
+from cdgtool.discovery.systemverilog.preferences import Bucket, Preference, number
 from cdgtool.discovery.systemverilog.survey import Survey
 from cdgtool.discovery.systemverilog.symbols import Shape, Variable
 from cdgtool.discovery.systemverilog.syntax import Node, kind
 from cdgtool.discovery.systemverilog.values import MOST_OPTIONS, limits, options_of
-from cdgtool.discovery.systemverilog.wishes import Bucket, Wish, number
 
 UNDER_FOREACH = "it is under a `foreach` that does more than bound each element, where `soft` is not safe"
 _SETS = ("ExpressionOrDist", "InsideExpression")
@@ -42,7 +42,7 @@ class Setting(ABC):
 
     @abstractmethod
     def admit(self, names: set[str], clause: Clause | None) -> None:
-        """Raises `Unsteerable` if no wish about these variables can be added here."""
+        """Raises `Unsteerable` if no preference about these variables can be added here."""
 
     def inherited(self) -> Sequence[Clause]:
         """The constraints from elsewhere that hold here too."""
@@ -68,7 +68,7 @@ class _End:
 class ConstraintSites:
     def __init__(self, survey: Survey, setting: Setting, clauses: Sequence[Clause]) -> None:
         self._survey, self._symbols, self._setting = survey, survey.symbols, setting
-        self.wishes: list[Wish] = []
+        self.preferences: list[Preference] = []
         self.settled: set[str] = set()  # the variables that have a site here, or that an equality fixes
         bounds: dict[tuple[object, ...], list[tuple[Clause, Node, str, Node]]] = {}
         for clause in clauses:
@@ -92,7 +92,7 @@ class ConstraintSites:
                     self._range(group, names)
 
     def add_variable(self, spot: Spot, text: str, variable: Variable, kind: str) -> None:
-        """A wish for any value of the variable's type, which the constraints may or may not allow."""
+        """A preference for any value of the variable's type, which the constraints may or may not allow."""
         shape, name = self._symbols.shape(variable), f"{self._setting.name}.{variable.name}"
         if shape.sort == "handle":
             return
@@ -105,14 +105,16 @@ class ConstraintSites:
             if (shape.width or 0) > 64 or any(value is None for _, value in options):
                 raise Unsteerable("it is constrained, and its values are not known or do not fit 64 bits")
             self._setting.admit({variable.name}, None)
-            wish = Wish(text, is_loose=True)
+            preference = Preference(text, is_loose=True)
             if options:
-                wish.buckets = [Bucket(f"longint'({text}) == {number(value or 0)}") for _, value in options]
+                preference.buckets = [Bucket(f"longint'({text}) == {number(value or 0)}") for _, value in options]
                 names = tuple(option for option, _ in options)
-                wish.choice = self._survey.candidate(spot, name, kind, "weights", subject=variable.name, options=names)
+                preference.choice = self._survey.candidate(
+                    spot, name, kind, "weights", subject=variable.name, options=names
+                )
             else:
-                wish.bias = self._survey.candidate(spot, name, kind, "bias", subject=variable.name)
-            self.wishes.append(wish)
+                preference.bias = self._survey.candidate(spot, name, kind, "bias", subject=variable.name)
+            self.preferences.append(preference)
 
     def _set(self, clause: Clause, excerpt: Excerpt, names: set[str], construct: str) -> None:
         node = clause.expression
@@ -129,8 +131,10 @@ class ConstraintSites:
             return
         if not rows or len(rows) > MOST_OPTIONS:
             raise Unsteerable(f"it has {len(rows)} items")
-        wish = self._wish(clause, excerpt, node.expr, names, [clause])
-        subject = wish.subject if re.fullmatch(r"[\w.\[\]:]+(\(\))?", wish.subject) else f"({wish.subject})"
+        preference = self._preference(clause, excerpt, node.expr, names, [clause])
+        subject = (
+            preference.subject if re.fullmatch(r"[\w.\[\]:]+(\(\))?", preference.subject) else f"({preference.subject})"
+        )
         name, label = self._name(node.expr), syntax.words(node.expr)
         options = tuple(labels.value_name(value, self._symbols) for value, _ in rows)
         ends = [self._ends(excerpt, value, node.expr) for value, _ in rows]
@@ -138,7 +142,7 @@ class ConstraintSites:
         if len(rows) > 1:
             known = tuple(mass for mass in masses if mass is not None and mass > 0)
             is_stated = len(known) == len(rows)
-            wish.choice = self._survey.candidate(
+            preference.choice = self._survey.candidate(
                 excerpt.spot, name, construct, "weights" if is_stated else "factors",
                 subject=label, options=options, weights=known if is_stated else (),
             )  # fmt: skip
@@ -146,16 +150,16 @@ class ConstraintSites:
             bucket = Bucket(f"{subject} inside {{{excerpt.portable(value)}}}", excerpt.portable(value))
             if pair:
                 self._tilt(bucket, pair, excerpt.spot, name if len(rows) == 1 else f"{name}.{option}", construct, label)
-            if wish.choice and wish.choice.steering == "factors":
-                bucket.mass = self._mass_text(excerpt, weight, pair, wish)
-            wish.buckets.append(bucket)
-        if not wish.choice and not wish.buckets[0].tilt:
+            if preference.choice and preference.choice.steering == "factors":
+                bucket.mass = self._mass_text(excerpt, weight, pair, preference)
+            preference.buckets.append(bucket)
+        if not preference.choice and not preference.buckets[0].tilt:
             if not ends[0]:
                 raise Unsteerable("the ends of its range are not known")
             return
         if construct == "dist":
-            wish.allowed = _allowed(excerpt, subject, rows)
-        self.wishes.append(wish)
+            preference.allowed = _allowed(excerpt, subject, rows)
+        self.preferences.append(preference)
 
     def _list(self, clause: Clause, excerpt: Excerpt, names: set[str], array: Node) -> None:
         """`x inside {array}` gets a tilt along the array."""
@@ -166,15 +170,15 @@ class ConstraintSites:
         is_looped = syntax.enclosing(clause.item, "LoopConstraint") or syntax.words(array).endswith("]")
         if not is_list or is_looped or self._setting.is_random(array) or kind(clause.expression) != "InsideExpression":
             raise Unsteerable("its values are in a variable that is not known to be a queue or a dynamic array")
-        wish, (text, checks) = (
-            self._wish(clause, excerpt, subject, names, [clause]),
+        preference, (text, checks) = (
+            self._preference(clause, excerpt, subject, names, [clause]),
             self._setting.evaluated(excerpt, array),
         )
         tilt = self._survey.candidate(
             excerpt.spot, self._name(subject), "inside", "tilt", subject=f"the index into {text}"
         )
-        wish.checks, wish.buckets = [*checks, f"{text}.size() == 0"], [Bucket("", array=text, tilt=tilt)]
-        self.wishes.append(wish)
+        preference.checks, preference.buckets = [*checks, f"{text}.size() == 0"], [Bucket("", array=text, tilt=tilt)]
+        self.preferences.append(preference)
 
     def _range(self, group: list[tuple[Clause, Node, str, Node]], names: set[str]) -> None:
         clause, subject = group[0][:2]
@@ -187,12 +191,12 @@ class ConstraintSites:
             low, high = (end, high) if is_low else (low, end)
         if low is None or high is None:
             return
-        bucket, wish = Bucket(""), self._wish(clause, excerpt, subject, names, [row[0] for row in group])
+        bucket, preference = Bucket(""), self._preference(clause, excerpt, subject, names, [row[0] for row in group])
         self._tilt(bucket, (low, high), excerpt.spot, self._name(subject), "bounds", syntax.words(subject))
         self.settled |= names
         if bucket.tilt:
-            wish.buckets = [bucket]
-            self.wishes.append(wish)
+            preference.buckets = [bucket]
+            self.preferences.append(preference)
 
     def _limits(self, subject: Node) -> tuple[int, int] | None:
         """The least and the greatest value that the type and the class's own sets leave. Only the odds rest on it."""
@@ -209,7 +213,9 @@ class ConstraintSites:
                 whole = (min(known), max(known)) if known and known == ends else whole
         return whole
 
-    def _wish(self, clause: Clause, excerpt: Excerpt, subject: Node, names: set[str], own: list[Clause]) -> Wish:
+    def _preference(
+        self, clause: Clause, excerpt: Excerpt, subject: Node, names: set[str], own: list[Clause]
+    ) -> Preference:
         for reference in syntax.references(subject):
             variable = self._setting.variable(reference)
             if variable and "randc" in variable.qualifiers:
@@ -229,7 +235,7 @@ class ConstraintSites:
             for guard, holds in clause.guards
         )
         is_loose = self._setting.is_entangled(names, own)
-        return Wish(excerpt.portable(subject), " && ".join(guards), is_loose=is_loose, clause=clause)
+        return Preference(excerpt.portable(subject), " && ".join(guards), is_loose=is_loose, clause=clause)
 
     def _tilt(self, bucket: Bucket, ends: tuple[_End, _End], spot: Spot, name: str, construct: str, label: str) -> None:
         low, high = ends
@@ -267,10 +273,12 @@ class ConstraintSites:
         low, high = (end.value for end in ends)
         return None if low is None or high is None else written * (high - low + 1)
 
-    def _mass_text(self, excerpt: Excerpt, weight: Node | None, ends: tuple[_End, _End] | None, wish: Wish) -> str:
+    def _mass_text(
+        self, excerpt: Excerpt, weight: Node | None, ends: tuple[_End, _End] | None, preference: Preference
+    ) -> str:
         def evaluated(node: Node) -> str:
             text, checks = self._setting.evaluated(excerpt, node)
-            wish.checks += [check for check in checks if check not in wish.checks]
+            preference.checks += [check for check in checks if check not in preference.checks]
             return f"({text})"
 
         factors = ["1" if weight is None else evaluated(weight.expr)]

@@ -8,11 +8,11 @@ from cdgtool.discovery.systemverilog import syntax
 from cdgtool.discovery.systemverilog.clauses import Clause
 from cdgtool.discovery.systemverilog.edits import Edit
 from cdgtool.discovery.systemverilog.places import Excerpt, Unit, Unsteerable
+from cdgtool.discovery.systemverilog.preferences import PreferenceCode
 from cdgtool.discovery.systemverilog.syntax import Node, kind
-from cdgtool.discovery.systemverilog.wishes import WishCode
 
 
-def dist_wrapping(code: WishCode, clause: Clause) -> tuple[str, str]:
+def dist_wrapping(code: PreferenceCode, clause: Clause) -> tuple[str, str]:
     """What goes before and after a `dist` constraint. Braces keep an `else` with the author's `if`."""
     before = code.giving_way(clause.is_soft)
     return (before, "") if kind(clause.item.parent) == "ConstraintBlock" else (f"{{ {before}", " }")

@@ -76,7 +76,7 @@ class Families:
         ]
 
     def refuse_outranking(self, owner: Class, names: set[str], higher: Iterable[Class]) -> set[str]:
-        """A wish may not prevail over the author's `soft`. Those in the `higher` classes will outrank it.
+        """A preference may not prevail over the author's `soft`. Those in the `higher` classes will outrank it.
 
         Gives the variables that depend on those named.
         """

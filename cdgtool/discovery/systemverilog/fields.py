@@ -1,6 +1,6 @@
 """Free `rand` fields: those that no constraint names. They are drawn again at the start of `post_randomize`.
 
-A wish would bring such a field into the solver, which costs time and, on some simulators, changes its odds.
+A preference would bring such a field into the solver, which costs time and, on some simulators, changes its odds.
 """
 
 from __future__ import annotations
@@ -14,10 +14,10 @@ from cdgtool.discovery.systemverilog.clauses import Call, Clause
 from cdgtool.discovery.systemverilog.families import Families
 from cdgtool.discovery.systemverilog.hosts import class_host
 from cdgtool.discovery.systemverilog.places import Excerpt, Spot, Unsteerable
+from cdgtool.discovery.systemverilog.preferences import Preference
 from cdgtool.discovery.systemverilog.survey import Survey
 from cdgtool.discovery.systemverilog.symbols import Class, Shape, Variable
 from cdgtool.discovery.systemverilog.syntax import Node
-from cdgtool.discovery.systemverilog.wishes import Wish
 
 
 @dataclass
@@ -28,7 +28,9 @@ class FreeField:
     name: str
     shape: Shape
     candidate: Candidate | None = None
-    wish: Wish | None = None  # in its place, for an array that is free but for one set that holds each element
+    preference: Preference | None = (
+        None  # in its place, for an array that is free but for one set that holds each element
+    )
     calls: list[Spot] = field(default_factory=list)
     bound_in: list[Class] = field(default_factory=list)  # the derived classes that constrain it
     is_flag_random: bool = False

@@ -1,6 +1,6 @@
 """Sites in calls: `randomize() with`, and `std::randomize`.
 
-The statement stays as written, for the defaults. Beside it goes a copy that holds the wishes, which runs otherwise.
+The statement stays as written, for the defaults. Otherwise a copy runs, which holds the preferences.
 """
 
 from __future__ import annotations
@@ -19,11 +19,11 @@ from cdgtool.discovery.systemverilog.families import Families
 from cdgtool.discovery.systemverilog.fields import first_item
 from cdgtool.discovery.systemverilog.hosts import Host, Rewrite, host_of
 from cdgtool.discovery.systemverilog.places import Excerpt, Span, Spot, Unsteerable
+from cdgtool.discovery.systemverilog.preferences import PreferenceCode
 from cdgtool.discovery.systemverilog.survey import Survey
 from cdgtool.discovery.systemverilog.symbols import Shape, Variable
 from cdgtool.discovery.systemverilog.syntax import Node, kind
 from cdgtool.discovery.systemverilog.values import free_candidate, redraw
-from cdgtool.discovery.systemverilog.wishes import WishCode
 
 MOST_TOKENS = 2000  # of a statement that is copied
 KIND = "std::randomize"
@@ -57,7 +57,7 @@ class CallSites(Setting):
             if syntax.last_name(argument) not in sites.settled:
                 with survey.attempt(self._spot, KIND):
                     self._argument(argument, sites if syntax.last_name(argument) in named else None)
-        self._wishes = sites.wishes
+        self._preferences = sites.preferences
 
     @property
     def size(self) -> int:
@@ -122,13 +122,16 @@ class CallSites(Setting):
 
     def apply(self, out: Rewrite) -> None:
         free = [one for one in self._free if one.candidate in out.chosen]
-        wishes = [wish for wish in self._wishes if wish.candidates(out)]
-        if not free and not wishes:
+        preferences = [preference for preference in self._preferences if preference.candidates(out)]
+        if not free and not preferences:
             return
         statement, before, after = self._statement(), "", ""
         host, (start, end) = statement.host, statement.span
-        if wishes:
-            codes = [WishCode(wish, f"_{self._depth()}_{index}", host, out) for index, wish in enumerate(wishes)]
+        if preferences:
+            codes = [
+                PreferenceCode(preference, f"_{self._depth()}_{index}", host, out)
+                for index, preference in enumerate(preferences)
+            ]
             prelude = " ".join([*(code.variables() for code in codes), *(code.draw() for code in codes)])
             before = f"{prelude} if (!({' || '.join(code.on for code in codes)}))"
             # The variable makes a scope, in case a macro names a block.
@@ -226,11 +229,11 @@ class CallSites(Setting):
         outer = (one for one in self._families.calls if one.unit is self._call.unit)
         return sum(1 for one in outer if self._holds(one) and one.node is not self._call.node)
 
-    def _copy(self, codes: list[WishCode], out: Rewrite) -> str:
+    def _copy(self, codes: list[PreferenceCode], out: Rewrite) -> str:
         call, statement = self._call, self._statement()
         assert call.block is not None
         wanted = " ".join(code.constraints() for code in codes) + " "
-        dists = [(code, code.wish.clause) for code in codes if code.wish.allowed and code.wish.clause]
+        dists = [(code, code.preference.clause) for code in codes if code.preference.allowed and code.preference.clause]
         if self._is_in_macro() or (spot := first_item(call)) is None:
             copy = Copy(call.unit, statement.node)
             copy.before(call.block.items[0], wanted)

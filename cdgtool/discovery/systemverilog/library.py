@@ -7,9 +7,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from cdgtool.discovery import files
 from cdgtool.discovery.candidates import Remark
 from cdgtool.discovery.systemverilog.source import Source
+from cdgtool.source import files
 
 MOST_BYTES = 4 << 20  # of a file that was not named: a larger one is a netlist or a memory image
 

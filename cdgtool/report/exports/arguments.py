@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 
-from cdgtool.analysis.regression import Test
+from cdgtool.analysis.suites.regression import Test
 from cdgtool.config.settings import Settings
 from cdgtool.config.suggest import listing
 from cdgtool.discovery import exchange

@@ -7,9 +7,9 @@ from typing import Any
 
 import yaml
 
-from cdgtool.analysis.hunts import HuntSuite
-from cdgtool.analysis.regression import Regression, Test
-from cdgtool.analysis.testlist import list_cost
+from cdgtool.analysis.failures.hunts import HuntSuite
+from cdgtool.analysis.suites.regression import Regression, Test
+from cdgtool.analysis.suites.testlist import list_cost
 from cdgtool.discovery import exchange
 from cdgtool.report.commands import as_command, command_of
 from cdgtool.report.exports.summary import Suite, comment

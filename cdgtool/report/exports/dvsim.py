@@ -9,8 +9,8 @@ from __future__ import annotations
 import json
 import shlex
 
-from cdgtool.analysis.hunts import HuntSuite
-from cdgtool.analysis.regression import test_name
+from cdgtool.analysis.failures.hunts import HuntSuite
+from cdgtool.analysis.suites.regression import test_name
 from cdgtool.report.exports.arguments import arguments_of, taken
 from cdgtool.report.exports.entries import entries_of, replaces_list
 from cdgtool.report.exports.summary import Suite, comment

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from cdgtool.analysis.hunts import HuntSuite
-from cdgtool.analysis.regression import Test
+from cdgtool.analysis.failures.hunts import HuntSuite
+from cdgtool.analysis.suites.regression import Test
 from cdgtool.config.settings import Settings
 from cdgtool.report.exports.summary import Suite
 from cdgtool.templates.testlist import TEST

@@ -9,7 +9,7 @@ from typing import Any
 
 import yaml
 
-from cdgtool.analysis.regression import Test
+from cdgtool.analysis.suites.regression import Test
 from cdgtool.templates.knobs import Choice, Knob, Weights
 from coverage_models.errors import InputError
 from coverage_models.text import read_text

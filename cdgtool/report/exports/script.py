@@ -9,7 +9,7 @@ import shlex
 import sys
 from dataclasses import replace
 
-from cdgtool.analysis.failures import MASKS
+from cdgtool.analysis.failures.buckets import MASKS
 from cdgtool.config.settings import Settings
 from cdgtool.discovery import exchange
 from cdgtool.report.commands import as_command, script_build, script_lines, script_strays

@@ -6,10 +6,10 @@ import textwrap
 from collections.abc import Callable
 from functools import partial
 
-from cdgtool.analysis.hunts import HuntSuite
-from cdgtool.analysis.regression import Regression
-from cdgtool.analysis.seed_free import SeedFreeSuite
-from cdgtool.analysis.testlist import list_cost
+from cdgtool.analysis.failures.hunts import HuntSuite
+from cdgtool.analysis.suites.regression import Regression
+from cdgtool.analysis.suites.seed_free import SeedFreeSuite
+from cdgtool.analysis.suites.testlist import list_cost
 from cdgtool.report import wording
 from cdgtool.report.counts import counted, percent
 from cdgtool.report.escape import terminal_text

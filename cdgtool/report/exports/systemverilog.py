@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from cdgtool.analysis.regression import Test, test_name
+from cdgtool.analysis.suites.regression import Test, test_name
 from cdgtool.report.escape import terminal_text
 from cdgtool.report.exports.arguments import NEEDS_PATCH
 from cdgtool.report.exports.data import plusargs_of

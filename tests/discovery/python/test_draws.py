@@ -9,8 +9,8 @@ from statistics import mean
 import pytest
 
 from cdgtool.discovery import exchange, steering
-from cdgtool.discovery.python import carried
-from cdgtool.discovery.python.carried import values as carried_values
+from cdgtool.discovery.python import runtime as runtime
+from cdgtool.discovery.python.runtime import values as runtime_values
 
 # Each site, a test of what is legal there, and a number that the knob's two ends must move.
 SITES = {
@@ -213,13 +213,13 @@ def test_a_bad_value_is_refused_by_name(script):
     assert "the knob bench.result is '500'; give a whole number" in bench.start(bench.copy, {"result": 500}, 1).stderr
 
 
-def test_the_carried_code_needs_only_the_standard_library_of_python_36():
+def test_the_runtime_code_needs_only_the_standard_library_of_python_36():
     imported = set()
-    for file in Path(carried.__file__).parent.glob("*.py"):
+    for file in Path(runtime.__file__).parent.glob("*.py"):
         for node in ast.walk(ast.parse(file.read_text(), feature_version=(3, 6))):
             if isinstance(node, ast.Import):
                 imported |= {alias.name for alias in node.names}
             elif isinstance(node, ast.ImportFrom) and not node.level:
                 imported.add(node.module)
     assert imported.isdisjoint({"__future__", "dataclasses"}) and not any("cdgtool" in name for name in imported)
-    assert (carried_values.VALUES_FILE, carried_values.DRAWN_FILE) == (exchange.VALUES_FILE, exchange.DRAWN_FILE)
+    assert (runtime_values.VALUES_FILE, runtime_values.DRAWN_FILE) == (exchange.VALUES_FILE, exchange.DRAWN_FILE)

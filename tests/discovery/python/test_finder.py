@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from cdgtool.discovery.find import discover
-from cdgtool.discovery.patch import patch
 from cdgtool.discovery.python.source import Source
 from cdgtool.discovery.sites import Sources
+from cdgtool.source.patch import patch
 
 
 def test_knobs_are_named_after_scope_and_variable_and_options_after_values(script):

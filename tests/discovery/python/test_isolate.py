@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from cdgtool.discovery.python.carried import isolate
+from cdgtool.discovery.python.runtime import isolate
 
 RESULTS = '<testsuites><testsuite><testcase name="%s"/></testsuite></testsuites>'
 
@@ -17,8 +17,8 @@ def project(tmp_path):
     for name in ("rtl/design.v", "tests/data.hex", "tests/coverage.xml", "tests/results.xml", "sim_build/old"):
         (tmp_path / "project" / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / "project" / name).write_text(RESULTS % "stale")
-    (carried := tmp_path / "project/tests" / isolate.PACKAGE).mkdir()
-    shutil.copy(isolate.__file__, carried)
+    (runtime := tmp_path / "project/tests" / isolate.PACKAGE).mkdir()
+    shutil.copy(isolate.__file__, runtime)
     return tmp_path / "project"
 
 

@@ -1,0 +1,1 @@
+"""Simulations that did not pass, within a campaign and between two."""

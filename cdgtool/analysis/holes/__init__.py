@@ -1,0 +1,1 @@
+"""Events that no simulation hit, and why."""

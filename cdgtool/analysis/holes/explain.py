@@ -1,0 +1,192 @@
+"""What a campaign knows about one event. Observed figures and predicted ones are kept apart."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cdgtool.analysis.knobs.event_model import Effect, EventModel
+from cdgtool.analysis.knobs.influence import Influence
+from cdgtool.analysis.knobs.terms import Terms
+from cdgtool.analysis.summary import Indices, passing_rows
+from cdgtool.store.record import CampaignRecord, Simulation
+from cdgtool.templates.knobs import Template
+from cdgtool.templates.space import Floats
+from coverage_models.statistics import interval
+
+CONFIDENCE = 0.95
+NEIGHBOURS = 5
+_TOKEN = re.compile(r"\w+=\w+|[^\W\d_]+|\d+")
+_LEAST_LIKENESS = 0.3
+_MODEL_WEIGHT = 10  # in ranking templates, a prediction counts for as much as this many runs
+_MOST_CELLS = 6e6  # simulations by terms, in one model
+
+
+@dataclass(frozen=True)
+class Observed:
+    hits: int
+    runs: int
+    probability: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Predicted:
+    probability: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An event's probability under one template."""
+
+    template: Template
+    observed: Observed | None
+    predicted: Predicted | None
+
+
+@dataclass(frozen=True)
+class HitExplanation:
+    event: int
+    overall: Observed  # over all the campaign's templates
+    defaults: Estimate
+    best: Estimate
+    example: Simulation  # a run of the best template that hit the event
+    effects: list[Effect]
+
+
+@dataclass(frozen=True)
+class HoleExplanation:
+    event: int
+    passing: int
+    seconds: float
+    upper_bound: float  # on its mean probability over the templates tried
+    neighbours: list[int]  # hit events with names like its own, the nearest first
+    near_misses: int  # simulations that hit one of them
+    promising: Simulation | None
+    effects: list[Effect]  # on the nearest neighbour
+
+
+class Explainer:
+    def __init__(self, record: CampaignRecord, knobs: Influence | None) -> None:
+        self._record = record
+        self._idle = set(knobs.idle if knobs else ())
+        self._rows = passing_rows(record)
+        self._terms = Terms(record.settings.knobs)
+        self._templates = [record.simulations[row].template for row in self._rows.tolist()]
+
+    @cached_property
+    def _values(self) -> Floats:
+        return self._terms.values(self._templates)
+
+    @cached_property
+    def _repeats(self) -> Indices:
+        """For each passing simulation, a number that it shares with those of the same template."""
+        numbers: dict[bytes, int] = defaultdict(lambda: len(numbers))
+        return np.array([numbers[point.tobytes()] for point in self._terms.space.encode(self._templates)])
+
+    def explain(self, event: int) -> HitExplanation | HoleExplanation:
+        return self.hit(event) if self._record.tally.hits[event] else self._hole(event)
+
+    def hit(self, event: int) -> HitExplanation:
+        hit = self._hit(event)
+        model = self._model(hit)
+        runs, hits = np.bincount(self._repeats)[self._repeats], np.bincount(self._repeats, hit)[self._repeats]
+        merit = (hits + _MODEL_WEIGHT * model.predict(self._values).probability) / (runs + _MODEL_WEIGHT)
+        if claim := self._record.claims.get(event):
+            merit = np.array([template == claim.template for template in self._templates])
+        example = self._record.simulations[self._rows[np.where(hit, merit, -1).argmax()]]
+        return HitExplanation(
+            event=event,
+            overall=_observed(hit),
+            defaults=self._estimate(self._terms.space.default, hit, model),
+            best=self._estimate(example.template, hit, model),
+            example=example,
+            effects=model.effects(),
+        )
+
+    def _hole(self, event: int) -> HoleExplanation:
+        record, passing = self._record, len(self._rows)
+        neighbours = nearest_hit_events(record, event)
+        hits = [self._hit(neighbour) for neighbour in neighbours]
+        models = [self._model(hit) for hit in hits]
+        promising = None
+        if passing:
+            scores = [np.log(model.predict(self._values).probability + 1e-9) for model in models]
+            merit = self._rarity() if not hits else np.zeros(passing)
+            for rank, (score, hit) in enumerate(zip(scores, hits, strict=True), 1):
+                merit += (score + 0.5 * hit) / rank
+            promising = record.simulations[self._rows[merit.argmax()]]
+        return HoleExplanation(
+            event=event,
+            passing=passing,
+            seconds=sum(simulation.seconds for simulation in record.simulations),
+            upper_bound=1 - (1 - CONFIDENCE) ** (1 / passing) if passing else 1.0,
+            neighbours=neighbours,
+            near_misses=int(np.any(hits, axis=0).sum()),
+            promising=promising,
+            effects=models[0].effects() if models else [],
+        )
+
+    def _hit(self, event: int) -> NDArray[np.bool_]:
+        return self._record.flags.column(event)[self._rows]
+
+    def _model(self, hit: NDArray[np.bool_]) -> EventModel:
+        """Past a size, the commoner outcome is sampled, which shifts only the intercept."""
+        most = max(2000, int(_MOST_CELLS / max(len(self._terms.terms), 1)))
+        rng, kept = np.random.default_rng(0), np.ones(len(hit), np.bool_)
+        shift = 0.0
+        for outcome, sign in ((True, 1), (False, -1)):
+            rows = np.flatnonzero(hit == outcome)
+            room = max(most // 2, most - (len(hit) - len(rows)))
+            if len(rows) > room:
+                kept[rng.choice(rows, len(rows) - room, replace=False)] = False
+                shift += sign * np.log(len(rows) / room)
+        return EventModel(self._terms, self._values[:, kept], hit[kept], self._idle, shift)
+
+    def _estimate(self, template: Template, hit: NDArray[np.bool_], model: EventModel) -> Estimate:
+        own = np.array([each == template for each in self._templates])
+        predicted = None
+        if self._repeats.any():  # with one template there is nothing to predict from
+            prediction = model.predict(self._terms.values([template]))
+            predicted = Predicted(*(float(row[0]) for row in (prediction.probability, prediction.low, prediction.high)))
+        return Estimate(template, _observed(hit[own]) if own.any() else None, predicted)
+
+    def _rarity(self) -> Floats:
+        """How much each simulation did that few others do."""
+        hits = self._record.tally.hits
+        rare = np.flatnonzero(hits)
+        rare = rare[np.argsort(hits[rare], kind="stable")[:500]]
+        return self._record.flags.block(self._rows, rare) @ (1 / hits[rare])
+
+
+def nearest_hit_events(record: CampaignRecord, event: int) -> list[int]:
+    """Hit events by the words that their names share with this one's, then by how close the numbers in them are."""
+    own = _TOKEN.findall(record.names[event])
+    words = set(own)
+    ranked = []
+    for other in np.flatnonzero(record.tally.hits).tolist():
+        tokens = _TOKEN.findall(record.names[other])
+        shared = len(words.intersection(tokens)) + sum(a == b for a, b in zip(own, tokens, strict=False))
+        likeness = shared / max(len(words) + len(own), 2 * len(tokens), 1)
+        if likeness >= _LEAST_LIKENESS:
+            ranked.append((-likeness, _numeric_distance(own, tokens), int(record.tally.hits[other]), other))
+    return [entry[-1] for entry in sorted(ranked)[:NEIGHBOURS]]
+
+
+def _numeric_distance(first: list[str], second: list[str]) -> int:
+    pairs = ((a.rpartition("=")[2], b.rpartition("=")[2]) for a, b in zip(first, second, strict=False) if a != b)
+    return sum(abs(int(a[:18]) - int(b[:18])) if a.isdecimal() and b.isdecimal() else 1 for a, b in pairs)
+
+
+def _observed(hit: NDArray[np.bool_]) -> Observed:
+    hits, runs = int(hit.sum()), len(hit)
+    low, high = interval(hits, runs, CONFIDENCE)
+    return Observed(hits, runs, hits / runs, float(low), float(high))

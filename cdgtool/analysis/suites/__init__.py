@@ -1,0 +1,1 @@
+"""Sets of tests: the user's list, and the regression to export."""

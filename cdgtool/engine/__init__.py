@@ -1,0 +1,1 @@
+"""The one runner: build, give out seeds, submit, collect, record."""

@@ -1,0 +1,1 @@
+"""A design and its events, to proofs and traces."""

@@ -1,0 +1,1 @@
+"""Riviera-PRO's and Active-HDL's reports."""

@@ -1,0 +1,1 @@
+"""cocotb-coverage's exports."""

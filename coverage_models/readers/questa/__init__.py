@@ -1,0 +1,1 @@
+"""Questa's text reports."""

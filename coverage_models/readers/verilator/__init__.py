@@ -1,0 +1,1 @@
+"""Verilator's coverage.dat."""
