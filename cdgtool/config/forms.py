@@ -78,6 +78,16 @@ def read_macros(value: Any) -> dict[str, str]:
     return {name: "" if text is None else values.text(text) for name, text in value.items()}
 
 
+def read_parameters(value: Any) -> dict[str, str]:
+    """A mapping, or a list of NAME=VALUE."""
+    if not isinstance(value, dict):
+        value = dict(values.filled(item).partition("=")[::2] for item in values.as_list(value))
+    for name, text in value.items():
+        if not re.fullmatch(MACRO_NAME, name) or text in (None, ""):
+            raise wrong(f"{shown(name)} is not a parameter with a value", "write {Width: 32, Depth: 4}")
+    return {name: values.text(text) for name, text in value.items()}
+
+
 def read_cost(value: Any) -> str:
     if re.compile(pattern := values.regex(value)).groups != 1:
         raise wrong("the pattern needs one group, around the number", "write it like 'CPU Time: +([0-9.]+)'")

@@ -18,6 +18,7 @@ from cdgtool.config.settings import (
     CommandSettings,
     CoverageSettings,
     DaskSettings,
+    DesignSettings,
     Exclusion,
     KnownFailure,
     RenderedFile,
@@ -80,7 +81,17 @@ def load_settings(file_or_name: str | Path) -> Settings:
         when=when,
         require=tuple(written.require),
         known_failures=_known_failures(document, written),
+        design=_design(document, written),
     )
+
+
+def _design(document: Document, written: CampaignFile) -> DesignSettings:
+    if (section := written.design) is None:
+        return DesignSettings()
+    if written.simulator.builtin:
+        raise document.error(("design",), "the built-in design has no source to prove", "remove 'design'")
+    lists = (tuple(section.instance), tuple(section.sources), tuple(section.include))
+    return DesignSettings(*lists, section.define, section.top, section.parameters)
 
 
 def _builtin(document: Document, section: SimulatorSection, design: str) -> BuiltinSettings:
@@ -200,7 +211,8 @@ def _coverage(document: Document, section: CoverageSection) -> CoverageSettings:
     if section.target_file is not None:
         targets += read_targets(_existing(document, ("coverage", "target_file"), section.target_file))
     exclude = tuple(Exclusion(item.match.strip(), item.reason.strip()) for item in section.exclude)
-    return CoverageSettings(tuple(dict.fromkeys(targets)), exclude, dict(section.priority))
+    waivers = _existing(document, ("coverage", "waivers"), section.waivers).absolute() if section.waivers else None
+    return CoverageSettings(tuple(dict.fromkeys(targets)), exclude, dict(section.priority), waivers)
 
 
 def _goal(document: Document, section: GoalSection) -> Goal:

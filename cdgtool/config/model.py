@@ -94,16 +94,31 @@ class SimulatorSection(Section):
     )
 
 
+Macros = Annotated[dict[str, str], *reading(forms.read_macros, {"type": ["object", "array", "string"]})]
+Parameters = Annotated[dict[str, str], *reading(forms.read_parameters, {"type": ["object", "array", "string"]})]
+
+
 class DiscoverSection(Section):
     """The source files in which to find knobs. Paths and globs start at the campaign file's folder."""
 
     systemverilog: Texts = Field([], description="The stimulus in SystemVerilog: paths, globs or folders.")
     python: Texts = Field([], description="The stimulus in Python: paths, globs or folders.")
     include: Texts = Field([], description="Folders in which to look for `include files.")
-    define: Annotated[dict[str, str], *reading(forms.read_macros, {"type": ["object", "array", "string"]})] = Field(
-        {}, description="The macros that the build defines, each with its text."
-    )
+    define: Macros = Field({}, description="The macros that the build defines, each with its text.")
+    top: Text | None = Field(None, description="The module that the build elaborates.")
+    parameters: Parameters = Field({}, description="The values that the build gives the top module's parameters.")
     leave: Texts = Field([], description="Names or patterns of knobs whose sites stay as written.")
+
+
+class DesignSection(Section):
+    """The design, for `campaign holes`. Each key takes the place of what the build shows."""
+
+    instance: Texts = Field([], description="The design's instances, such as tb.dut.")
+    sources: Texts = Field([], description="Paths, globs or folders of the source, and `-f LIST` for a file list.")
+    include: Texts = Field([], description="Folders in which to look for `include files.")
+    define: Macros = Field({}, description="The macros that the build defines, each with its text.")
+    top: Text | None = Field(None, description="The module that the build elaborates.")
+    parameters: Parameters = Field({}, description="The values that the build gives the top module's parameters.")
 
 
 _ADJUSTS = {"propertyNames": {"enum": ["frozen", "floor", "cap", "when"]}, "minProperties": 1}
@@ -186,6 +201,7 @@ class CoverageSection(Section):
     exclude: Annotated[list[ExclusionSection], *one_or_list(_EXCLUSION, _exclusions)] = Field(
         [], description="Patterns, or {match: ..., reason: ...}, of events that are never targets."
     )
+    waivers: Text | None = Field(None, description="A file of reviewed holes, as `campaign holes` drafts it.")
     priority: dict[str, Positive] = Field({}, description="Patterns, each with the worth of its targets; else 1.")
     code: Boolean = Field(False, description="Also read the code coverage of a report that holds covergroups too.")
 
@@ -270,6 +286,7 @@ class CampaignFile(Section):
 
     name: Word | None = Field(None, description="The campaign's name; by default that of the file or its folder.")
     discover: DiscoverSection | None = None
+    design: DesignSection | None = None
     simulator: SimulatorSection
     template: dict[str, KnobSection] = Field({}, description="The knobs, by name.")
     tests: Annotated[dict[str, TestSection], BeforeValidator(forms.read_tests)] = Field(
@@ -287,6 +304,7 @@ _SECTIONS: dict[str, type[Section]] = {
     "at the top level": CampaignFile,
     "under simulator": SimulatorSection,
     "under discover": DiscoverSection,
+    "under design": DesignSection,
     "under coverage": CoverageSection,
     "under goal": GoalSection,
     "under search": SearchSection,

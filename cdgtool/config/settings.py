@@ -66,6 +66,19 @@ class CoverageSettings:
     target: tuple[str, ...] = ()  # with the target file's lines; empty means every event
     exclude: tuple[Exclusion, ...] = ()
     priority: dict[str, float] = field(default_factory=dict)  # by pattern; the last that matches counts
+    waivers: Path | None = None
+
+
+@dataclass(frozen=True)
+class DesignSettings:
+    """Overrides of what the build shows. Paths and globs are as written, and start at `{root}`."""
+
+    instance: tuple[str, ...] = ()
+    sources: tuple[str, ...] = ()  # an entry that starts with `-f ` or `-F ` names a file list
+    include: tuple[str, ...] = ()
+    define: dict[str, str] = field(default_factory=dict)
+    top: str | None = None
+    parameters: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -116,6 +129,7 @@ class Settings:
     when: dict[str, Conditions] = field(default_factory=dict)
     require: tuple[str, ...] = ()
     known_failures: tuple[KnownFailure, ...] = ()
+    design: DesignSettings = field(default_factory=DesignSettings)
 
     @property
     def rules(self) -> Rules:
