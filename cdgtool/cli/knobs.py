@@ -17,6 +17,10 @@ Include = Annotated[
     list[str] | None, typer.Option("--include", "-I", metavar="DIR", help="A folder to search for `include.")
 ]
 Define = Annotated[list[str] | None, typer.Option("--define", "-D", metavar="NAME[=TEXT]", help="A macro to define.")]
+Top = Annotated[str | None, typer.Option("--top", metavar="MODULE", help="The module that the build elaborates.")]
+Parameter = Annotated[
+    list[str] | None, typer.Option("--parameter", "-G", metavar="NAME=VALUE", help="A parameter of the top module.")
+]
 
 
 class Format(StrEnum):
@@ -30,26 +34,30 @@ def find(
     format: Annotated[Format, typer.Option(help="How to list them.")] = Format.terminal,
     include: Include = None,
     define: Define = None,
+    top: Top = None,
+    parameter: Parameter = None,
 ) -> None:
     """List the sites that get a knob, and why each of the others stays as written."""
     from cdgtool.config.sources import given_sources
     from cdgtool.discovery.find import discover
     from cdgtool.report import discovery
 
-    found = discover(*given_sources(files, include or [], define or []))
+    found = discover(*given_sources(files, include or [], define or [], top, parameter or []))
     discovery.write_warnings(found, sys.stderr)
     (discovery.write_json if format is Format.json else discovery.write_terminal)(found, sys.stdout)
 
 
 @app.command()
-def patch(files: Files, include: Include = None, define: Define = None) -> None:
+def patch(
+    files: Files, include: Include = None, define: Define = None, top: Top = None, parameter: Parameter = None
+) -> None:
     """Print the rewrite as a diff, for `git apply`. With it, exported tests run without cdgtool."""
     from cdgtool.config.sources import given_sources
     from cdgtool.discovery.find import discover
     from cdgtool.report import discovery
     from cdgtool.source import patch
 
-    root, sources = given_sources(files, include or [], define or [])
+    root, sources = given_sources(files, include or [], define or [], top, parameter or [])
     found = discover(root, sources)
     discovery.write_warnings(found, sys.stderr)
     diff = patch.patch(found, root)

@@ -40,6 +40,8 @@ def read_sources(document: Document, section: DiscoverSection, root: Path) -> So
         tuple(section.include),
         section.define,
         tuple(section.leave),
+        section.top,
+        section.parameters,
     )
 
 

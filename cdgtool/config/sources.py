@@ -18,7 +18,13 @@ from cdgtool.source import files
 from coverage_models.errors import InputError
 
 
-def given_sources(given: Sequence[str], include: Sequence[str], define: Sequence[str]) -> tuple[Path, Sources]:
+def given_sources(
+    given: Sequence[str],
+    include: Sequence[str],
+    define: Sequence[str],
+    top: str | None = None,
+    parameters: Sequence[str] = (),
+) -> tuple[Path, Sources]:
     """The folder that paths start at, and the sources."""
     root, sources = _of_campaign(given[0]) if len(given) == 1 and _is_campaign(given[0]) else _of_files(given)
     for folder in include:
@@ -30,6 +36,11 @@ def given_sources(given: Sequence[str], include: Sequence[str], define: Sequence
     for name in macros:
         if not re.fullmatch(MACRO_NAME, name):
             raise InputError(f"'{name}' cannot be a macro's name", "write --define NAME or --define NAME=TEXT")
+    values = {name: text for name, _, text in (one.partition("=") for one in parameters)}
+    for name, text in values.items():
+        if not text or not re.fullmatch(MACRO_NAME, name):
+            raise InputError(f"'{name}' is not a parameter with a value", "write --parameter NAME=VALUE")
+    sources = replace(sources, top=top or sources.top, parameters=sources.parameters | values)
     folders = (*sources.include, *map(os.path.abspath, include))
     return root, replace(sources, include=folders, define=sources.define | macros)
 

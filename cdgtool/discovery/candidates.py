@@ -33,8 +33,12 @@ class Remark:
 
     path: Path
     line: int
-    reason: str
+    reason: str  # an entry of `reasons`, called with its details
     kind: str = ""
+
+    @property
+    def code(self) -> str:
+        return getattr(self.reason, "code", "other")
 
 
 class Finder(Protocol):

@@ -18,6 +18,8 @@ class Sources:
     include: tuple[str, ...] = ()
     define: dict[str, str] = field(default_factory=dict)
     leave: tuple[str, ...] = ()
+    top: str | None = None  # the module that the build elaborates
+    parameters: dict[str, str] = field(default_factory=dict)  # of the top, each as SystemVerilog text
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Skipped:
     line: int
     reason: str
     kind: str = ""
+    code: str = ""  # of the reason, in the catalogue `reasons`
 
 
 @dataclass(frozen=True)

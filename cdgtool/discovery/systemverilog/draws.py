@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cdgtool.discovery.candidates import Candidate
+from cdgtool.discovery.reasons.systemverilog import Procedural, Reading
 from cdgtool.discovery.sites import Steering
 from cdgtool.discovery.systemverilog import labels, syntax
 from cdgtool.discovery.systemverilog.edits import Edit, around
@@ -77,7 +78,7 @@ def find_draws(survey: Survey) -> list[Draw]:
     for unit, node in (*named, *survey.nodes("RandCaseStatement")):
         uses[unit.shown(_keyword(node))].append((unit, node))
     for unit, node in survey.nodes("RandSequenceStatement"):
-        survey.skip(unit.shown(node.randsequence), "randsequence", "the weights of productions are not steered")
+        survey.skip(unit.shown(node.randsequence), "randsequence", Procedural.RANDSEQUENCE())
     replayed, draws = _replayed(survey), []
     for spot, found in uses.items():
         unit, node = found[0]
@@ -113,7 +114,7 @@ def _agreed_form(survey: Survey, found: list[tuple[Unit, Node]]) -> _Form | None
                     key: forms[0].details[key] for key in (*agreed, "options") if key in forms[0].details
                 }
             return forms[0]
-    raise Unsteerable("the macro that holds it is used in ways that need different rewrites")
+    raise Unsteerable(Procedural.MACRO_USES_DIFFER())
 
 
 def _keyword(node: Node) -> syntax.Token:
@@ -127,25 +128,23 @@ def _hosts(survey: Survey, spot: Spot, found: list[tuple[Unit, Node]], replayed:
                 kind(parent) == "TimingControlStatement" and kind(parent.timingControl) == "ImplicitEventControl"
             )
             if where := _NOT_PROCEDURAL.get("AlwaysCombBlock" if is_sensitive else kind(parent)):
-                raise Unsteerable(f"it is {where}, where a function with state may not be called")
+                raise Unsteerable(Procedural.NOT_PROCEDURAL(where=where))
             if kind(parent) == "AlwaysFFBlock" and _draws_in(parent) < _draws_in(
                 syntax.enclosing(parent, *ELEMENTS) or parent
             ):
-                raise Unsteerable(
-                    "it is in an always_ff, which may not share the knobs' variables with other processes"
-                )
+                raise Unsteerable(Procedural.ALWAYS_FF())
             if parent in replayed:
-                raise Unsteerable("the bench seeds this code anew, and may count on its draws repeating another's")
+                raise Unsteerable(Procedural.THREAD_SEEDED())
         if survey.is_quoted(unit, _keyword(node)):
-            raise Unsteerable("a macro turns it into a string")
+            raise Unsteerable(Reading.MACRO_QUOTES())
     hosts = list(dict.fromkeys(host_of(unit, node, survey.symbols) for unit, node in found))
     if spot.macro:
         if not all(host.serves_macros for host in hosts):
-            raise Unsteerable(f"the macro `{spot.macro} is also used outside any class, module or package of its file")
+            raise Unsteerable(Procedural.MACRO_USED_OUTSIDE(name=spot.macro))
         if place := survey.hidden.find(rf"`({'|'.join(map(re.escape, survey.library.users_of(spot.macro)))})\b"):
-            raise Unsteerable(f"the macro `{spot.macro} is also used at {place}")
+            raise Unsteerable(Procedural.MACRO_USED_UNSEEN(name=spot.macro, place=place))
     elif len(hosts) > 1:
-        raise Unsteerable("it is used in several scopes")
+        raise Unsteerable(Procedural.SEVERAL_SCOPES())
     return hosts
 
 
@@ -187,7 +186,7 @@ def _randcase(survey: Survey, unit: Unit, node: Node) -> _Form | None:
     is_literal, statements = len(weights) == len(arms), [item.statement for item, _ in arms]
     start, end = excerpt.own(node.randCase)[0], excerpt.own(node.endCase)[1]
     if node.label is not None or node.attributes:
-        raise Unsteerable("it has a label or an attribute")
+        raise Unsteerable(Procedural.LABELLED())
 
     def edits(function: Callable[[str], str], slot: str) -> list[Edit]:
         """Verilator refuses a side effect in a weight, so the knob is read first. $unsigned keeps the width."""
@@ -216,12 +215,13 @@ class _Call:
         if syntax.last_name(self._name) == "$urandom_range":
             return self._range()
         if self._arguments:
-            raise Unsteerable("it draws from a seed of its own, whose sequence the bench may count on")
-        drawn, signed = syntax.outer(self._call), syntax.last_name(self._name) == "$random"
-        if self._excerpt.span(wider := _made_unsigned(drawn) or drawn) and wider is not drawn:
-            drawn, signed = syntax.outer(wider), False
-        drawn = drawn if self._excerpt.span(drawn) else self._call
-        span, parent = self._excerpt.required(drawn), drawn.parent
+            raise Unsteerable(Procedural.OWN_SEED())
+        wrapped, signed = self._call, syntax.last_name(self._name) == "$random"
+        if (wider := _made_unsigned(syntax.outer(wrapped))) and self._excerpt.span(wider):
+            wrapped, signed = wider, False
+        # The parentheses stay outside the edit: a cast, a delay or a `with` needs them.
+        drawn = syntax.outer(wrapped) if self._excerpt.span(syntax.outer(wrapped)) else wrapped
+        span, parent = self._excerpt.required(wrapped), drawn.parent
         if kind(parent) == "ModExpression" and parent.left is drawn and (size := self._copy(parent.right)):
             return self._modulo(span, parent, size, signed)
         if not signed and (chance := self._chance(drawn, (0, 2**32 - 1))):
@@ -245,7 +245,7 @@ class _Call:
 
     def _range(self) -> _Form | None:
         if len(self._arguments) not in (1, 2) or any(kind(one).endswith("Argument") for one in self._arguments):
-            raise Unsteerable("its arguments are not one or two values")
+            raise Unsteerable(Procedural.ODD_ARGUMENTS())
         ends = [self._symbols.value(one) for one in self._arguments]
         known = sorted(end for end in (*ends, 0)[:2] if end is not None and 0 <= end < 2**32)
         bounds = (known[0], known[1]) if len(known) == 2 else None

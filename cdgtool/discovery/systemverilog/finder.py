@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from cdgtool.discovery.candidates import Candidate, Remark
+from cdgtool.discovery.reasons.systemverilog import Reading
 from cdgtool.discovery.systemverilog.classes import Classes
 from cdgtool.discovery.systemverilog.draws import find_draws
 from cdgtool.discovery.systemverilog.families import Families
@@ -49,15 +50,15 @@ class SystemVerilogFinder:
 
 def _unseen(survey: Survey) -> Iterator[Remark]:
     """What looks like a site in text that the parser did not see, so that the user learns how to show it."""
-    for stretches, fix in (
-        (survey.hidden.branches, "if the build takes it, set the macro in discover.define"),
-        (survey.hidden.macros, "add the folder of its definition to discover.include"),
+    for stretches, reason in (
+        (survey.hidden.branches, Reading.BRANCH_NOT_TAKEN),
+        (survey.hidden.macros, Reading.IN_UNKNOWN_MACRO),
     ):
         for stretch in stretches:
             for match in _LOOKS_RANDOM.finditer(stretch.code):
                 if match[0] != "inside" or stretch in survey.hidden.macros:
                     spot = Spot(stretch.start.source, stretch.start.offset + match.start())
-                    yield Remark(spot.source.path, spot.line, f"it {stretch.why}: {fix}", match[0].rstrip(" \t\r\n{"))
+                    yield Remark(spot.source.path, spot.line, reason(why=stretch.why), match[0].rstrip(" \t\r\n{"))
 
 
 def _unknown_macros(survey: Survey) -> Iterator[Remark]:
@@ -66,12 +67,9 @@ def _unknown_macros(survey: Survey) -> Iterator[Remark]:
         for spot, name in unit.unknown_macros.items():
             first.setdefault(name, spot)
     for name, spot in first.items():
-        fix = "add the folder of its definition to discover.include, or the macro to discover.define"
-        yield Remark(
-            spot.source.path, spot.line, f"the macro `{name} is unknown, so sites in its uses are missed: {fix}"
-        )
+        yield Remark(spot.source.path, spot.line, Reading.UNKNOWN_MACRO(name=name))
 
 
 def _plain_verilog(candidates: list[Candidate]) -> Iterator[Remark]:
     for path, one in {one.path: one for one in reversed(candidates) if one.path.suffix in (".v", ".vh")}.items():
-        yield Remark(path, one.line, "the copy of this file is SystemVerilog: build it as such, as with -sv or -g2012")
+        yield Remark(path, one.line, Reading.PLAIN_VERILOG())

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Protocol
 
 from cdgtool.discovery.candidates import Candidate
+from cdgtool.discovery.reasons.systemverilog import Reading
 from cdgtool.discovery.systemverilog import syntax
 from cdgtool.discovery.systemverilog.edits import Edit, marked, quiet
 from cdgtool.discovery.systemverilog.places import Spot, Unit, Unsteerable
@@ -42,7 +43,7 @@ class Host:
 def class_host(owner: Class) -> Host:
     end = owner.unit.plain(owner.node.endClass)
     if end is None:
-        raise Unsteerable(f"the class {owner.name} is written in a macro or a library")
+        raise Unsteerable(Reading.CLASS_NOT_EDITABLE(name=owner.name))
     return Host(end, _STATIC)
 
 
@@ -65,7 +66,7 @@ def host_of(unit: Unit, node: Node, symbols: Symbols) -> Host:
     # An included file may be included elsewhere too, so it carries what it needs.
     start = unit.plain(member.getFirstToken())
     if not (start and site and start.source is site.source):
-        raise Unsteerable("its scope is written in a macro, or begins in another file")
+        raise Unsteerable(Reading.SCOPE_NOT_EDITABLE())
     is_method = kind(member) == "ClassMethodDeclaration" and all(one.rawText != "static" for one in member.qualifiers)
     return Host(
         start, _STATIC if owner and not is_method else "", _own_prefix(f"{start.source.path.name} {start.line}")

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from cdgtool.discovery.candidates import Remark
+from cdgtool.discovery.reasons import General
 from cdgtool.discovery.systemverilog.source import Source
 from cdgtool.source import files
 
@@ -116,6 +117,6 @@ class Library:
                 self.sources[path] = Source(path)
         except OSError as error:
             if not quietly:
-                self.unreadable.append(Remark(path, 1, f"the file cannot be read: {error.strerror}", "file"))
+                self.unreadable.append(Remark(path, 1, General.UNREADABLE_FILE(cause=error.strerror), "file"))
             return False
         return True

@@ -11,6 +11,7 @@ from typing import Any
 import pyslang
 
 from cdgtool.discovery.candidates import Remark
+from cdgtool.discovery.reasons.systemverilog import Reading
 from cdgtool.discovery.systemverilog import uvm
 from cdgtool.discovery.systemverilog.library import Library
 from cdgtool.discovery.systemverilog.places import Spot, Unit
@@ -61,7 +62,7 @@ class Parser:
             if untried := [name for name in near if guesses.get(name, -1) < len(_GUESSES) - 1]:
                 guesses[untried[-1]] = guesses.get(untried[-1], -1) + 1
             else:
-                self.broken[file] = Remark(file, spot.line if spot else 1, f"the file does not parse: {cause}", "file")
+                self.broken[file] = Remark(file, spot.line if spot else 1, Reading.SYNTAX_ERROR(cause=cause), "file")
 
     def _parse(self, path: Path, guesses: dict[str, str]) -> Unit:
         lenders, lacking = self._lenders(path)

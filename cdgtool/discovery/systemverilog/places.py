@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cdgtool.discovery.reasons.systemverilog import Reading
 from cdgtool.discovery.systemverilog import constants, syntax
 from cdgtool.discovery.systemverilog.edits import one_line
 from cdgtool.discovery.systemverilog.library import Library
@@ -19,7 +20,7 @@ Span = tuple[int, int]
 
 
 class Unsteerable(Exception):
-    """A site must stay as written. The text says why."""
+    """A site must stay as written. Its argument is the reason, from the catalogue."""
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,7 @@ class Unit:
                 spot = self._spot(self.manager.getFullyOriginalLoc(location))
                 macro = spot and spot.macro
                 if token.rawText == STAND_IN or (macro and not self._is_fixed(macro, spot)):
-                    raise Unsteerable(f"it comes from the macro `{macro or 'uvm_*'}, which may differ in the build")
+                    raise Unsteerable(Reading.MACRO_MAY_DIFFER(name=macro or "uvm_*"))
                 location = self.manager.getExpansionRange(location).start
         return [self._characters(token) for token in tokens]
 
@@ -145,7 +146,7 @@ class Excerpt:
             home = unit.manager.getOriginalLoc(home)
         spot = unit.spelled(anchor) if anchor else unit.expanded(home)
         if spot is None or not unit.library.is_own(spot.source.path):
-            raise Unsteerable("it is written in a library, or put together by a macro")
+            raise Unsteerable(Reading.NOT_EDITABLE())
         self.spot, self.source = spot, spot.source
         self._home, self._shift = (home.buffer.id, home.offset), spot.offset - home.offset
 
@@ -162,19 +163,19 @@ class Excerpt:
     def required(self, part: Node | Token) -> Span:
         span = self.span(part)
         if span is None:
-            raise Unsteerable("a macro supplies only a piece of it")
+            raise Unsteerable(Reading.MACRO_GIVES_PIECE())
         for spot, name in self._unit.unknown_macros.items():
             if spot.source is self.source and span[0] <= spot.offset < span[1]:
-                raise Unsteerable(f"it holds the unknown macro `{name}")
+                raise Unsteerable(Reading.HOLDS_UNKNOWN_MACRO(name=name))
         if any(span[0] < start < span[1] for start in self.source.branches[0]):
-            raise Unsteerable("it holds an `ifdef")
+            raise Unsteerable(Reading.HOLDS_IFDEF())
         return span
 
     def own(self, token: Token) -> Span:
         """The place of a token that must itself stand in this text."""
         span = self._lifted(token)
         if span is None or self.source.text[span[0] : span[1]] != token.rawText:
-            raise Unsteerable("a macro supplies only a piece of it")
+            raise Unsteerable(Reading.MACRO_GIVES_PIECE())
         return span
 
     def earliest(self, part: Node) -> int:

@@ -69,7 +69,7 @@ class Survey:
             yield
         except Unsteerable as reason:
             del self.candidates[before:]
-            self.skip(spot, kind, str(reason))
+            self.skip(spot, kind, reason.args[0])
 
 
 def _collect(unit: Unit) -> dict[str, list[Node]]:
