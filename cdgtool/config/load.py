@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
 from cdgtool.config import placeholders
@@ -31,8 +31,10 @@ from cdgtool.config.suggest import closest, shown
 from cdgtool.config.targets import read_targets
 from cdgtool.config.template import builtin_knobs, command_knobs, plusarg_formats
 from cdgtool.config.testlist import read_tests
+from cdgtool.config.waivers import read_waivers
 from cdgtool.discovery import exchange
 from cdgtool.discovery.find import discover
+from cdgtool.discovery.sites import Discovery, Sources
 from cdgtool.templates import render
 from cdgtool.templates.knobs import Knob
 from cdgtool.templates.testlist import ARGS, TEST, ListedTest
@@ -44,45 +46,68 @@ from coverage_models.text import read_text
 _OWN_FILES = ("template.json", "cdgtool.log", "launcher.log", "rerun.sh", exchange.VALUES_FILE, exchange.DRAWN_FILE)
 
 
-def load_settings(file_or_name: str | Path) -> Settings:
+@dataclass(frozen=True)
+class CheckedFile:
+    """A campaign file, checked as far as it can be before the knobs in its `sources` are known."""
+
+    document: Document
+    written: CampaignFile
+    root: Path
+    simulator: BuiltinSettings | CommandSettings
+    declared: tuple[Knob, ...]
+    tests: tuple[ListedTest, ...] = ()
+    sources: Sources | None = None
+
+    def settings(self, discovery: Discovery | None = None, discovered: tuple[Knob, ...] = ()) -> Settings:
+        """Raises `InputError`."""
+        if (discovery is None) != (self.sources is None):
+            raise TypeError("a campaign with `discover` is loaded by cdgtool.engine.loading.load_campaign")
+        document, written, file = self.document, self.written, self.root / self.document.file.name
+        knobs = join_knobs(document, written.template, self.declared, discovered) if discovery else self.declared
+        when = read_when(document, written, knobs, self.tests)
+        check_require(document, written.require, knobs, when, self.tests)
+        return Settings(
+            name=(written.name or "").strip() or default_name(file),
+            root=self.root,
+            simulator=self.simulator,
+            knobs=knobs,
+            coverage=_coverage(document, written.coverage),
+            goal=_goal(document, written.goal),
+            search=_search(document, written),
+            run=_run(document, written.run),
+            file=file,
+            discovery=discovery,
+            tests=self.tests,
+            when=when,
+            require=tuple(written.require),
+            known_failures=_known_failures(document, written),
+            design=_design(document, written),
+        )
+
+
+def read_campaign_file(file_or_name: str | Path) -> CheckedFile:
     """Read a campaign file, or the shipped campaign of that name. Raises `InputError`."""
     document = read_document(find_campaign(file_or_name))
-    written = validate(document)
-    root = document.file.parent.resolve()
-    simulator: BuiltinSettings | CommandSettings
-    discovery = None
-    tests: tuple[ListedTest, ...] = ()
-    if written.simulator.builtin:
-        if written.discover:
-            raise document.error(("discover",), "the built-in design has no source to discover", "remove 'discover'")
-        if written.tests:
-            raise document.error(("tests",), "the built-in design has only one test", "remove 'tests'")
-        simulator = _builtin(document, written.simulator, written.simulator.builtin)
-        knobs = builtin_knobs(document, written.template)
-    else:
-        simulator, knobs, tests = _command(document, written)
+    written, root = validate(document), document.file.parent.resolve()
+    if not written.simulator.builtin:
+        command = _command(document, written)
+        sources = written.discover and read_sources(document, written.discover, root)
+        return CheckedFile(document, written, root, *command, sources)
     if written.discover:
-        found = discover(root, read_sources(document, written.discover, root))
-        discovery, knobs = found.discovery, join_knobs(document, written.template, knobs, found.knobs)
-    when = read_when(document, written, knobs, tests)
-    check_require(document, written.require, knobs, when, tests)
-    return Settings(
-        name=(written.name or "").strip() or default_name(root / document.file.name),
-        root=root,
-        simulator=simulator,
-        knobs=knobs,
-        coverage=_coverage(document, written.coverage),
-        goal=_goal(document, written.goal),
-        search=_search(document, written),
-        run=_run(document, written.run),
-        file=root / document.file.name,
-        discovery=discovery,
-        tests=tests,
-        when=when,
-        require=tuple(written.require),
-        known_failures=_known_failures(document, written),
-        design=_design(document, written),
-    )
+        raise document.error(("discover",), "the built-in design has no source to discover", "remove 'discover'")
+    if written.tests:
+        raise document.error(("tests",), "the built-in design has only one test", "remove 'tests'")
+    simulator = _builtin(document, written.simulator, written.simulator.builtin)
+    return CheckedFile(document, written, root, simulator, builtin_knobs(document, written.template))
+
+
+def load_settings(file_or_name: str | Path) -> Settings:
+    """The settings of a campaign that discovers nothing."""
+    file = read_campaign_file(file_or_name)
+    if file.sources is None:
+        return file.settings()
+    found = discover(file.root, file.sources)
+    return file.settings(found.discovery, found.knobs)
 
 
 def _design(document: Document, written: CampaignFile) -> DesignSettings:
@@ -212,7 +237,8 @@ def _coverage(document: Document, section: CoverageSection) -> CoverageSettings:
         targets += read_targets(_existing(document, ("coverage", "target_file"), section.target_file))
     exclude = tuple(Exclusion(item.match.strip(), item.reason.strip()) for item in section.exclude)
     waivers = _existing(document, ("coverage", "waivers"), section.waivers).absolute() if section.waivers else None
-    return CoverageSettings(tuple(dict.fromkeys(targets)), exclude, dict(section.priority), waivers)
+    waived = read_waivers(waivers) if waivers else ()
+    return CoverageSettings(tuple(dict.fromkeys(targets)), exclude, dict(section.priority), waivers, waived)
 
 
 def _goal(document: Document, section: GoalSection) -> Goal:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
+from cdgtool.config.waivers import Waiver
 from cdgtool.discovery.sites import Discovery
 from cdgtool.source.mirror import FOLDER
 from cdgtool.templates.knobs import Knob
@@ -67,6 +68,7 @@ class CoverageSettings:
     exclude: tuple[Exclusion, ...] = ()
     priority: dict[str, float] = field(default_factory=dict)  # by pattern; the last that matches counts
     waivers: Path | None = None
+    waived: tuple[Waiver, ...] = ()  # what that file held
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from cdgtool.discovery.python.runtime.isolate import MIRROR_INDEX
 from cdgtool.discovery.sites import Discovery
+from cdgtool.source.files import MIRROR_INDEX
 from cdgtool.source.reach import Reach, reach
 
 FOLDER = "instrumented"

@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from cdgtool.discovery.python.runtime.isolate import VERSION_CONTROL, is_installed, is_output
+from cdgtool.source import files
+from cdgtool.source.files import is_installed, is_output, is_script
 
 
 class Size(NamedTuple):
@@ -22,25 +23,7 @@ NAMED = Size(20_000, 1 << 30)  # a larger tree outside the root, such as a tool'
 SPARE = Size(5_000, 1 << 28)  # for all the neighbours that no script names
 MOST_TEXT = 1 << 20  # of a file that is read for the paths in it
 
-_LEFT_OUT = (*VERSION_CONTROL, "__pycache__", ".pytest_cache")
-_WAVES = (".vcd", ".fst", ".fsdb", ".vpd", ".wlf", ".ghw")
-_SCRIPTS = {"", ".mk", ".mak", ".make", ".inc", ".cmake", ".sh", ".bash", ".csh", ".py", ".pl", ".tcl", ".do", ".core"}
-_SCRIPTS |= {
-    ".f",
-    ".flist",
-    ".vc",
-    ".lst",
-    ".list",
-    ".args",
-    ".txt",
-    ".hjson",
-    ".yml",
-    ".yaml",
-    ".toml",
-    ".cfg",
-    ".ini",
-}
-_SOURCES = (".sv", ".svh", ".v", ".vh", ".c", ".cc", ".cpp", ".h")
+_LEFT_OUT = (*files.VERSION_CONTROL, *files.CACHES)
 _UPWARDS = re.compile(r"(?<![\w.])\.\.(?:[/\"', ]+\.\.)*(?![\w.])(?:[/\"', ]*?/([\w.+/-]+))?")
 _PYTHON_UPWARDS = re.compile(r"(?:\.parent\b)+|\.parents\[(\d)\]|(?:(?:os\.path\.)?dirname\()+")
 _QUOTED_UPWARDS = re.compile(r'"[^"\n]*\.\./[^"\n]*"')
@@ -158,7 +141,7 @@ class _Survey:
                 self._copy(entry)
         elif path.is_file() and os.access(path, os.R_OK):
             self._reach.copies.add(path)
-            if _is_script(path) or path.suffix in _SOURCES:
+            if is_script(path) or path.suffix in files.COMPILED:
                 self._unread.add(path)
 
     def _entries(self, folder: Path) -> list[Path]:
@@ -166,13 +149,15 @@ class _Survey:
             paths = [folder / name for name in os.listdir(folder) if name not in _LEFT_OUT]
         except OSError:
             return []
-        return [path for path in paths if path != self._campaign and path.suffix not in _WAVES and not is_output(path)]
+        return [
+            path for path in paths if path != self._campaign and path.suffix not in files.WAVES and not is_output(path)
+        ]
 
     def _read(self, path: Path) -> None:
         text = path.read_text("latin-1") if path.stat().st_size <= MOST_TEXT else ""
         if "\0" in text:
             return
-        self._note(text if _is_script(path) else " ".join(_QUOTED_UPWARDS.findall(text)), path.parent)
+        self._note(text if is_script(path) else " ".join(_QUOTED_UPWARDS.findall(text)), path.parent)
         for match in _PYTHON_UPWARDS.finditer(text if path.suffix == ".py" else ""):
             steps = int(match[1]) + 1 if match[1] else match[0].count("parent") + match[0].count("dirname")
             self._climb(path.parent, steps - 1)
@@ -199,10 +184,6 @@ class _Survey:
         self._open.update(folder.parents[steps - 1 : steps] if steps > 0 else ())
 
 
-def _is_script(path: Path) -> bool:
-    return path.suffix.lower() in _SCRIPTS or path.name.lower().startswith("makefile")
-
-
 def _is_common(folder: Path) -> bool:
     """Whether it holds much that has nothing to do with the project, as a home folder and /tmp do."""
     return Path.home().resolve().is_relative_to(folder) or bool(folder.stat().st_mode & stat.S_ISVTX)
@@ -210,18 +191,13 @@ def _is_common(folder: Path) -> bool:
 
 def measure(top: Path, most: Size, *, links: bool = True) -> Size | None:
     """The size of a file or a tree, and of the trees that its `links` lead to. None if that is more than `most`."""
-    files, size, seen = 1, _size(top) * os.path.isfile(top), set[str]()
-    for folder, folders, names in os.walk(top, followlinks=links):
-        if (real := os.path.realpath(folder)) in seen:
-            folders.clear()
-            continue
-        seen.add(real)
-        folders[:] = [name for name in folders if name not in _LEFT_OUT and not is_output(Path(folder, name))]
-        files += len(names) + len(folders)
-        size += sum(_size(Path(folder, name)) for name in names if not name.endswith(_WAVES))
-        if files > most.files or size > most.bytes:
+    count, size = 0 if os.path.isdir(top) else 1, _size(top) * os.path.isfile(top)
+    for folder, names in files.walk(top, lambda folder: folder.name in _LEFT_OUT or is_output(folder), links=links):
+        count += 1 + len(names)
+        size += sum(_size(folder / name) for name in names if not name.endswith(files.WAVES))
+        if count > most.files or size > most.bytes:
             return None
-    return Size(files, size) if size <= most.bytes else None
+    return Size(count, size) if size <= most.bytes else None
 
 
 def _size(path: Path) -> int:

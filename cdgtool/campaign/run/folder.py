@@ -11,9 +11,12 @@ from pathlib import Path
 
 from cdgtool.campaign.run.differences import design_differences, knob_differences, search_differences
 from cdgtool.config.settings import Settings
+from cdgtool.engine.protection import refuse_foreign_folder
 from cdgtool.simulators.base import Status
 from cdgtool.simulators.process import reap_orphans
+from cdgtool.source.files import STORE
 from cdgtool.store.contents import Contents
+from cdgtool.store.lock import LOCK_NAME
 from cdgtool.store.writer import Writer, open_writer
 from coverage_models.errors import InputError
 
@@ -39,6 +42,7 @@ def open_campaign(
 
     With `keep_search`, a campaign that is already there keeps its own `search` and `run` settings.
     """
+    refuse_foreign_folder(folder, STORE, LOCK_NAME)
     with open_writer(folder, settings, durable=durable, waiting=waiting) as writer:
         reap_orphans(folder)
         contents = writer.read()
