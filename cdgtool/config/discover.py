@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import os
+import re
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from cdgtool.config.document import Document
-from cdgtool.config.model import KINDS, DiscoverSection, KnobSection
+from cdgtool.config.model import KINDS, CampaignFile, DiscoverSection, KnobSection
 from cdgtool.config.suggest import shown, suggestion
-from cdgtool.discovery.sites import Sources
+from cdgtool.discovery.knobs import joined
+from cdgtool.discovery.sites import Discovery, Sources
 from cdgtool.source import files
 from cdgtool.templates import render
 from cdgtool.templates.knobs import Knob, Range, Weights
@@ -56,31 +59,59 @@ def declared_entries(template: dict[str, KnobSection]) -> dict[str, KnobSection]
     return {name: section for name, section in template.items() if section.model_fields_set & set(KINDS)}
 
 
+def add_discovered(
+    document: Document, written: CampaignFile, declared: tuple[Knob, ...], discovery: Discovery, found: tuple[Knob, ...]
+) -> tuple[Discovery, tuple[Knob, ...]]:
+    """A shared name that `when` or `require` speaks of stays one knob, since a rule needs one value."""
+    entries = [*written.template.items(), *(one for test in written.tests.values() for one in test.template.items())]
+    ruled = {word for name, entry in entries if entry.when for word in (name, *entry.when)}
+    ruled.update(word for rule in written.require for word in re.findall(r"[\w.]+", rule))
+    knobs, named = {knob.name: knob for knob in found}, ruled | written.template.keys()
+
+    def is_among(words: set[str], knob: Knob) -> bool:
+        return not words.isdisjoint([knob.name, *render.flat_names(knob)])
+
+    parts = {
+        site.name
+        for site in discovery.sites
+        if site.shared and is_among(ruled, replace(knobs[site.name], name=site.shared))
+        if not is_among(named, knobs[site.name])
+    }
+    discovery, found = joined(discovery, found, parts)
+    return discovery, join_knobs(document, written.template, declared, found, discovery.parts())
+
+
 def join_knobs(
-    document: Document, template: dict[str, KnobSection], declared: tuple[Knob, ...], discovered: tuple[Knob, ...]
+    document: Document,
+    template: dict[str, KnobSection],
+    declared: tuple[Knob, ...],
+    discovered: tuple[Knob, ...],
+    parts: Mapping[str, list[str]] = {},
 ) -> tuple[Knob, ...]:
-    """The declared knobs, then the discovered ones as `template` adjusts them."""
+    """The declared knobs, then the discovered ones as `template` adjusts them, each by its own entry if it has one."""
     knobs = {knob.name: knob for knob in discovered}
-    taken = {*knobs, *(name for knob in discovered for name in render.flat_names(knob))}
+    taken = {*knobs, *parts, *(name for knob in discovered for name in render.flat_names(knob))}
     for knob in declared:
         if not taken.isdisjoint([knob.name, *render.flat_names(knob)]):
             fix = "to adjust it, give only 'frozen', 'floor' or 'cap'; to declare another knob, use another name"
             raise document.error(("template", knob.name), "a discovered knob has this name", fix)
     for name in sorted(template.keys() - {knob.name for knob in declared}):
-        if name not in knobs:
-            fix = f"{suggestion(name, knobs)}; a knob of your own needs one of: {', '.join(KINDS)}"
+        if name not in knobs and name not in parts:
+            fix = f"{suggestion(name, [*knobs, *parts])}; a knob of your own needs one of: {', '.join(KINDS)}"
             raise document.error(("template", name), "no knob of this name was discovered", fix)
-        knobs[name] = _Adjustment(document, name, template[name]).applied(knobs[name])
-    joined = (*declared, *knobs.values())
-    values = sum(len(render.flat_names(knob)) for knob in joined)
-    if len(joined) > limits.MAX_KNOBS or values > limits.MAX_KNOB_VALUES:
+        for one in (name, *(part for part in parts.get(name, ()) if part not in template)):
+            if one in knobs:
+                knobs[one] = _Adjustment(document, name, template[name]).applied(knobs[one])
+    every = (*declared, *knobs.values())
+    values = sum(len(render.flat_names(knob)) for knob in every)
+    if len(every) > limits.MAX_KNOBS or values > limits.MAX_KNOB_VALUES:
         raise document.error(
             ("discover",),
-            f"too many knobs: {len(joined):,} with {values:,} values, "
+            f"too many knobs: {len(every):,} with {values:,} values, "
             f"and the limits are {limits.MAX_KNOBS:,} knobs and {limits.MAX_KNOB_VALUES:,} values",
             "name only the files of this test's stimulus, or list knobs under 'leave'",
         )
-    return joined
+    return every
 
 
 class _Adjustment:

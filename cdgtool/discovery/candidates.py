@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from cdgtool.discovery.sites import Steering
 from cdgtool.templates.knobs import Knob
@@ -25,6 +25,11 @@ class Candidate:
     chance: float | None = None
     options: tuple[str, ...] = ()  # of weights and factors: two or more, without those that the author set to 0
     weights: tuple[float, ...] = ()  # the author's, on any scale; none means equal
+    # Of a part: one instance or caller of a site. Its `name` is then only a label, and its options are the site's.
+    # The whole site is listed too only if some of its draws belong to no part.
+    shared: Candidate | None = None
+    left: str = ""  # a reason to give it no knob. It takes a name all the same, so that its namesakes keep theirs
+    named_last: bool = False  # for a form that once had no knob, and so must not take the name of one that had
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,15 @@ class Remark:
     @property
     def code(self) -> str:
         return getattr(self.reason, "code", "other")
+
+
+class Error(NamedTuple):
+    """What a compiler finds wrong."""
+
+    path: Path
+    line: int
+    code: str
+    message: str
 
 
 class Finder(Protocol):

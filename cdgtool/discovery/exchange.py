@@ -1,6 +1,7 @@
 """What passes between cdgtool and the instrumented copy: knob values one way, and the sites drawn from the other.
 
-A knob at its default is not passed at all, and its site then runs the author's own code.
+A knob at its default is not passed at all, and its site then runs the author's own code. The knob of one instance or
+caller that is not passed takes the value given for its shared name, if any, and a draw from it is listed under both.
 """
 
 from __future__ import annotations

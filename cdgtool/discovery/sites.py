@@ -34,6 +34,7 @@ class Site:
     subject: str = ""  # what is drawn, in the source's words
     bounds: tuple[int, int] | None = None  # of a range, where the source states them
     chance: float | None = None  # of a comparison as written, where the source states it
+    shared: str = ""  # of the knob of one instance or caller: the name that sets them all
 
 
 @dataclass(frozen=True)
@@ -59,3 +60,11 @@ class Discovery:
 
     def names(self) -> frozenset[str]:
         return frozenset(site.name for site in self.sites)
+
+    def parts(self) -> dict[str, list[str]]:
+        """For each name that sets several instances or callers, their knobs."""
+        parts: dict[str, list[str]] = {}
+        for site in self.sites:
+            if site.shared:
+                parts.setdefault(site.shared, []).append(site.name)
+        return parts
