@@ -6,7 +6,7 @@ import re
 import signal
 from collections.abc import Iterator, Sequence
 
-from cdgtool.simulators.error_lines import ERROR_LINE
+from cdgtool.simulators.error_lines import ERROR_LINE, GPI_LINE, LOADER_LINE
 from cdgtool.simulators.output import SHOWN_LINE, Scanner, shown
 
 _SURE = (ERROR_LINE, r"AssertionError\b")
@@ -20,11 +20,13 @@ _HARMLESS = re.compile(
     r"^\s+(file .*, line|raise |assert )"  # a traceback, whose last line says more
     r"|\b(0|no|without) (error|fail|mismatch)|\b(uvm_)?(info|warning)\b"
 )
+_OF_A_TOOL = re.compile(f"{LOADER_LINE}|{GPI_LINE}")
 _LIKELY_LINES = 20_000
 _OF_THE_DESIGN = re.compile(r"mismatch|assert|scoreboard|expected|\btest\b.*\bfail", re.IGNORECASE)
 # cocotb's lines that say that a test failed, and not why.
 _COCOTB_NOTICE = re.compile(
     r"cocotb\.(regression|scheduler)|\*\* TESTS=|Exception raised by this forked|shutting us down|at simulator request"
+    r"|was not written by the simulation"
 )
 _COCOTB_FAILURE = re.compile(r" cocotb\.regression +(\S+) failed(?:: (.*))?$", re.MULTILINE)
 _EXCEPTION = re.compile(r"^(.*)Traceback \(most recent call last\):\n(?:\1 .*\n|\s*\n)*\1(\S.*)", re.MULTILINE)
@@ -105,7 +107,7 @@ def _signal(code: int) -> signal.Signals | None:
 
 
 def _first_line(text: str, patterns: tuple[str, ...]) -> str | None:
-    scanner = Scanner(patterns)
+    scanner = Scanner(patterns, [LOADER_LINE])
     scanner.feed(text.encode() + b"\n")
     return next(iter(scanner.found.values()), None)
 
@@ -116,5 +118,10 @@ def _likely_lines(log: str) -> Iterator[str]:
         del lines[_LIKELY_LINES:-_LIKELY_LINES]
     for line in lines:
         lower = line[:SHOWN_LINE].lower()
-        if _LIKELY.search(lower) and _WORD.search(lower) and not _HARMLESS.search(lower):
+        if (
+            _LIKELY.search(lower)
+            and _WORD.search(lower)
+            and not _HARMLESS.search(lower)
+            and not _OF_A_TOOL.search(line)
+        ):
             yield shown(line)

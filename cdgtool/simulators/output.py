@@ -10,7 +10,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from cdgtool.simulators.error_lines import ERROR_LINE, HINT
+from cdgtool.simulators.error_lines import ERROR_LINE, GPI_LINE, HINT
 
 LOG_HEAD = 8 << 20
 LOG_TAIL = 2 << 20
@@ -115,7 +115,7 @@ def _first_match(pattern: str, text: str, start: int) -> re.Match[str] | None:
 @cache
 def _compiled(pattern: str) -> tuple[re.Pattern[str], re.Pattern[str]]:
     """A quick form that finds candidate lines, and the exact one."""
-    if pattern == ERROR_LINE:
+    if pattern in (ERROR_LINE, GPI_LINE):
         return re.compile(HINT), re.compile(pattern, re.MULTILINE)
     # A leading `.*` changes nothing but makes the search quadratic, and `re` skips ahead only to a leading literal.
     pattern = re.sub(r"^\^?\.\*(?![?+])", "", pattern)

@@ -19,9 +19,9 @@ from cdgtool.report.exports.summary import Suite, comment
 from cdgtool.report.templating import template_named
 from cdgtool.simulators import error_lines
 from cdgtool.simulators.invocation import build_folder
+from cdgtool.simulators.judging import judges_by_error_lines
 from cdgtool.simulators.junit import VAGUE
 from cdgtool.simulators.sharing import shared_paths
-from cdgtool.simulators.verdict import judges_by_error_lines
 from cdgtool.store.record import CampaignRecord
 
 

@@ -21,6 +21,9 @@ UVM_FATAL @ 0: reporter [NOCOMP] No components instantiated
 # UVM_ERROR report.sv(3) @ 40: env [CMP] bad
 # KERNEL: UVM_ERROR /a/b.sv(3) @ 40: env [CMP] bad
 ....UVM_ERROR sb.sv(31) @ 40: env.sb [CMP] bad
+UVM_ERROR(UVM_NONE) sb.sv(31) @ 40: env.sb [CMP] read 7, expected 9
+# UVM_FATAL(50) @ 0: reporter [CFG] no interface
+....UVM_ERROR(UVM_LOW) sb.sv(31) @ 40: env.sb [CMP] bad
 UVM_ERROR :    2
 UVM_ERROR :   10
 [40] %Error: tb.sv:31: Assertion failed in tb: lost a beat
@@ -54,6 +57,7 @@ tb.vhd:33:9:@10ns:(report failure): wrong sum
 %%   810 ns    DONE   FAILED   fifo  Total Error(s) = 2  Failures: 0  Errors: 2  Warnings: 0
 ./tb:error: bound check failure at tb.vhd:12
     40.00ns ERROR    cocotb.tb                          wrong sum
+    40.00ns ERROR    gpio_monitor                       pin stuck
 #     40.00ns CRITICAL cocotb.tb                          wrong sum
     40.00ns WARNING  cocotb.regression                  bench.sums failed
                      ** TESTS=2 PASS=1 FAIL=1 SKIP=0       40.00     0.01    4000.00  **
@@ -68,6 +72,9 @@ UVM_WARNING :    4
 Number of demoted UVM_ERROR reports  :    0
 Number of caught UVM_FATAL reports   :    1
 UVM_INFO c.sv(3) @ 5: env [CATCH] demoted UVM_ERROR sb.sv(31) @ 5
+UVM_INFO(UVM_LOW) c.sv(3) @ 5: env [CATCH] demoted UVM_ERROR(UVM_NONE) sb.sv(31) @ 5
+ERROR: ld.so: object 'a.so' from LD_PRELOAD cannot be preloaded (cannot open shared object file): ignored.
+ERROR: ld.so: object 'a.so' cannot be loaded as audit interface: cannot open shared object file; ignored.
 # Errors: 0, Warnings: 2
 Errors: 0
 Error: 0
@@ -106,6 +113,35 @@ def test_an_error_line_fails_a_simulation_that_exits_0(tmp_path, line):
 def test_summaries_and_notes_pass(tmp_path):
     outcome = printing(tmp_path, "\r\n".join(HARMLESS))
     assert (outcome.status, outcome.error_line) == (Status.PASSED, "")
+
+
+GPI = [
+    "     -.--ns ERROR    gpi                                ..mbed/gpi_embed.cpp:155  in _embed_init_python  odd",
+    "#   120.00ns ERROR    gpi                                VPI error",
+    "     0.00ns ERROR    cocotb.gpi                         VHPI: Not able to map type",
+    "ERROR: VHPI: no handle for a generate block",
+]
+
+
+@pytest.mark.parametrize("line", GPI)
+def test_a_line_of_cocotbs_gpi_is_excused_by_a_results_file_alone(tmp_path, line):
+    outcome = printing(tmp_path, line, junit('<testcase name="a"/>'))
+    assert outcome.status is Status.PASSED and outcome.coverage.notices[0].endswith(line.split()[-1])
+    assert "120" not in outcome.coverage.notices[0]
+    assert printing(tmp_path, line).status is Status.BROKEN
+    assert printing(tmp_path, f"{line}\nmismatch at 5", "exit 1").error == "mismatch at 5"
+    assert printing(tmp_path, f"{line}\nERROR: results.xml was not written by the simulation!", "exit 2").error == line
+    assert printing(tmp_path, f"{line}\n{ERRORS[0]}", junit('<testcase name="a"/>')).error == ERRORS[0]
+    assert (
+        printing(tmp_path, line, junit('<testcase name="a"><failure message="sum"/></testcase>')).error
+        == "a failed: sum"
+    )
+
+
+def test_the_real_loaders_complaint_is_a_notice_and_names_no_failure(tmp_path):
+    preloading = "LD_PRELOAD=absent.so /bin/true"
+    assert "'absent.so' from LD_PRELOAD" in simulate(tmp_path, f"{preloading}; {COVER}").coverage.notices[0]
+    assert simulate(tmp_path, f"{preloading}; exit 3").error == "exit code 3"
 
 
 def test_grep_finds_the_same_lines():
