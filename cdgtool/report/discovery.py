@@ -10,9 +10,8 @@ from typing import Any, TextIO
 from cdgtool.discovery.find import Found
 from cdgtool.discovery.sites import Site
 from cdgtool.discovery.wording import as_written, place
-from cdgtool.report.counts import counted
-from cdgtool.report.escape import terminal_text
 from cdgtool.templates.knobs import Knob, Range, Weights
+from cdgtool.text import counted, terminal_text
 
 WIDTH = 100  # of a knob's description
 

@@ -9,11 +9,13 @@ from pathlib import Path
 from cdgtool.discovery.candidates import Candidate, Remark
 from cdgtool.discovery.reasons.systemverilog import Reading
 from cdgtool.discovery.systemverilog.classes import Classes
+from cdgtool.discovery.systemverilog.design import Design
 from cdgtool.discovery.systemverilog.draws import find_draws
 from cdgtool.discovery.systemverilog.families import Families
 from cdgtool.discovery.systemverilog.hosts import Plan, Rewrite
 from cdgtool.discovery.systemverilog.inline import Calls
 from cdgtool.discovery.systemverilog.library import Library
+from cdgtool.discovery.systemverilog.parsing import Parser
 from cdgtool.discovery.systemverilog.places import Spot
 from cdgtool.discovery.systemverilog.survey import Survey
 from cdgtool.templates.knobs import Knob
@@ -22,17 +24,29 @@ _LOOKS_RANDOM = re.compile(r"\$u?random(_range)?\b|\brandcase\b|\bdist\s*\{|(?<=
 
 
 class SystemVerilogFinder:
-    def __init__(self, root: Path, paths: Sequence[Path], include: Sequence[Path], define: Mapping[str, str]) -> None:
+    def __init__(
+        self,
+        root: Path,
+        paths: Sequence[Path],
+        include: Sequence[Path],
+        define: Mapping[str, str],
+        top: str | None = None,
+        parameters: Mapping[str, str] = {},
+        unread: Mapping[Path, str] = {},
+    ) -> None:
+        """The files of `unread` are kept from slang, each for its reason, as if they did not parse."""
         library = Library(root, paths, include)
-        survey = Survey(library, define)
+        parser = Parser(library, define, unread)
+        survey = Survey(library, parser, Design(parser, top, parameters))
+        self.errors = survey.design.errors
         families = Families(survey)
         self._draws = find_draws(survey)
         self._plans: list[Plan] = [*self._draws, Classes(survey, families), Calls(survey, families)]
         placed = sorted(survey.candidates, key=lambda pair: (pair[0].source.path, pair[0].offset))
         self.candidates = [candidate for _, candidate in placed]
-        unread = [*library.unreadable, *survey.parser.broken.values()]
-        self.skipped = [*survey.skipped, *unread, *_unseen(survey)]
-        self.warnings = [*unread, *_unknown_macros(survey), *_plain_verilog(self.candidates)]
+        broken = [*library.unreadable, *survey.parser.broken.values()]
+        self.skipped = [*survey.skipped, *broken, *_unseen(survey)]
+        self.warnings = [*broken, *_unknown_macros(survey), *_plain_verilog(self.candidates)]
         read = {*library.listed, *survey.parser.parsed, *(candidate.path for candidate in self.candidates)}
         self.texts = {
             path: library.sources[path].text.encode("latin-1") for path in sorted(read) if library.is_own(path)

@@ -53,6 +53,10 @@ class Library:
             self._is_own[path] = not self._own.isdisjoint(path.parents) and not is_uvm(path)
         return self._is_own[path]
 
+    def uvm_package(self) -> Path | None:
+        """UVM's own source, if an include folder holds it."""
+        return next((path for folder in self._folders if os.path.isfile(path := folder / "uvm_pkg.sv")), None)
+
     def is_settled(self, macro: str) -> bool:
         """Whether the macro means the same in every build: it is defined once, and no +define can replace it."""
         if len(self._definers[macro]) != 1:

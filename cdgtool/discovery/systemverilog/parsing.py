@@ -15,6 +15,7 @@ from cdgtool.discovery.reasons.systemverilog import Reading
 from cdgtool.discovery.systemverilog import uvm
 from cdgtool.discovery.systemverilog.library import Library
 from cdgtool.discovery.systemverilog.places import Spot, Unit
+from cdgtool.discovery.systemverilog.source import as_ascii
 
 # What slang calls an error and some simulators accept. The tree is whole all the same.
 _TOLERATED = re.compile(
@@ -27,11 +28,13 @@ _GUESSES = ("1", "begin end", "cdg_unknown")
 
 
 class Parser:
-    def __init__(self, library: Library, defines: Mapping[str, str]) -> None:
+    def __init__(self, library: Library, defines: Mapping[str, str], unread: Mapping[Path, str]) -> None:
         self._library, self._defines = library, defines
         self.units: list[Unit] = []
-        self.broken: dict[Path, Remark] = {}
+        self.broken = {path: Remark(path, 1, reason, "file") for path, reason in unread.items()}
         self.parsed: set[Path] = set()
+        self._needs: dict[Path, tuple[list[Path], list[str]]] = {}  # of each file read: its lenders and stand-ins
+        self._included: dict[Path, set[Path]] = {}
         included = {file for path in library.closure(library.listed) for _, file in library.included(path)}
         # A file that another includes is read in that place, where its macros and its scope are.
         for path in sorted(library.listed, key=lambda path: path in included):
@@ -47,7 +50,8 @@ class Parser:
             if not cause:
                 unit.unknown_macros = {at: name for at, name in unknown.items() if at.source.path not in self.broken}
                 self.units.append(unit)
-                self.parsed |= unit.files() | {path}
+                self._included[path] = unit.files()
+                self.parsed |= self._included[path] | {path}
                 return
             file = spot.source.path if spot and spot.source.path not in self.broken else path
             near = [
@@ -66,28 +70,58 @@ class Parser:
 
     def _parse(self, path: Path, guesses: dict[str, str]) -> Unit:
         lenders, lacking = self._lenders(path)
-        manager: Any = pyslang.SourceManager()
-        manager.setDisableProximatePaths(True)
-        buffers, folders = {}, {}
-        for file in self._library.closure([*lenders, path]):
-            text = "" if file in self.broken else self._library.sources[file].ascii
-            buffers[file] = manager.assignText(str(file), text)
-            for name, included in self._library.included(file):
-                folders.update(dict.fromkeys(_include_folders(name, included)))
         lines = [
             uvm.defined_as(name, guesses[name], has_arguments) if name in guesses else uvm.stand_in(name, has_arguments)
             for name, has_arguments in lacking.items()
         ]
-        stand_ins = manager.assignText("".join(f"{line}\n" for line in lines if line))
+        self._needs[path] = lenders, [line for line in lines if line]
+        tree, manager, buffers = self._tree([*lenders, path], self._needs[path][1], {})
+        return Unit(tree, manager, self._library, buffers[path].id, list(buffers))
+
+    def whole(self, texts: Mapping[Path, bytes]) -> Any:
+        """One tree of all the files, as a build reads them, with these texts in place of the files' own."""
+        roots = [path for path in self._included if path not in self.broken]
+        holders = {file: root for root in reversed(roots) for file in self._included[root]} | {
+            one: one for one in roots
+        }
+        order: list[Path] = []
+        seen: set[Path] = set()
+
+        def add(path: Path) -> None:
+            if path not in seen:
+                seen.add(path)
+                for lender in self._needs[path][0] if path in self._needs else ():
+                    add(holders.get(lender, lender))
+                order.append(path)
+
+        for root in roots:
+            add(root)
+        stand_ins = dict.fromkeys(line for root in roots for line in self._needs[root][1])
+        return self._tree(order, list(stand_ins), texts, self._library.uvm_package())[0]
+
+    def _tree(
+        self, order: list[Path], stand_ins: list[str], texts: Mapping[Path, bytes], package: Path | None = None
+    ) -> tuple[Any, Any, dict[Path, Any]]:
+        manager: Any = pyslang.SourceManager()
+        manager.setDisableProximatePaths(True)
+        buffers, folders = {}, {}
+        for file in self._library.closure(order):
+            text = as_ascii(texts[file]) if file in texts else self._library.sources[file].ascii
+            buffers[file] = manager.assignText(str(file), "" if file in self.broken else text)
+            for name, included in self._library.included(file):
+                folders.update(dict.fromkeys(_include_folders(name, included)))
+        first = [manager.assignText("".join(f"{line}\n" for line in stand_ins))]
+        if package:
+            first.append(manager.readSource(str(package)))
+            folders[str(package.parent)] = None
         options: Any = pyslang.parsing.PreprocessorOptions()
         options.languageVersion = pyslang.LanguageVersion.v1800_2023
         options.predefines = [f"{name}={text}" for name, text in self._defines.items()]
         options.additionalIncludePaths = list(folders)
         grammar: Any = pyslang.parsing.ParserOptions()
         grammar.languageVersion = options.languageVersion
-        order = [stand_ins, *(buffers[file] for file in (*lenders, path))]
-        tree = pyslang.syntax.SyntaxTree.fromBuffers(order, manager, pyslang.Bag([options, grammar]))
-        return Unit(tree, manager, self._library, buffers[path].id, list(buffers))
+        read = [*first, *(buffers[file] for file in order)]
+        return pyslang.syntax.SyntaxTree.fromBuffers(read, manager, pyslang.Bag([options, grammar])), manager, buffers
 
     def _lenders(self, path: Path) -> tuple[list[Path], dict[str, bool]]:
         """The files that a build would have read first for their macros, and the macros that may need a stand-in."""
@@ -105,12 +139,16 @@ class Parser:
             lenders = more + lenders
 
 
+def code_of(diagnostic: Any) -> str:
+    return str(diagnostic.code)[len("DiagCode(") : -1]
+
+
 def _first_fault(unit: Unit, unknown: dict[Spot, str]) -> tuple[Spot | None, str]:
     """The place and cause of the first syntax error, if any. Adds the uses of unknown macros to `unknown`."""
     engine: Any = pyslang.DiagnosticEngine(unit.manager)
     faults: list[tuple[Spot | None, str]] = []
     for diagnostic in unit.tree.diagnostics:
-        code, spot = str(diagnostic.code)[len("DiagCode(") : -1], unit.expanded(diagnostic.location)
+        code, spot = code_of(diagnostic), unit.expanded(diagnostic.location)
         if code == "UnknownDirective" and spot:
             unknown[spot] = diagnostic.args[0].lstrip("`")
         elif diagnostic.isError() and not _TOLERATED.fullmatch(code):

@@ -16,6 +16,11 @@ _CONDITIONAL = re.compile(r"`(ifdef|ifndef|elsif|else|endif)\b(?:[ \t]+(\w+))?")
 _NOT_ASCII = bytes(code if 0 < code < 127 and code != 26 else 32 for code in range(256))
 
 
+def as_ascii(text: bytes) -> str:
+    """What slang is given: the same offsets, and no byte that it would refuse."""
+    return text.translate(_NOT_ASCII).decode("ascii")
+
+
 class Source:
     """The text is decoded as Latin-1, so that offsets count bytes and any encoding is written back as it was."""
 
@@ -25,8 +30,7 @@ class Source:
 
     @cached_property
     def ascii(self) -> str:
-        """What slang is given: the same offsets, and no byte that it would refuse."""
-        return self.text.encode("latin-1").translate(_NOT_ASCII).decode("ascii")
+        return as_ascii(self.text.encode("latin-1"))
 
     @cached_property
     def code(self) -> str:

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from cdgtool.discovery.candidates import Candidate, Remark
 from cdgtool.discovery.sites import Steering
-from cdgtool.discovery.systemverilog import syntax
+from cdgtool.discovery.systemverilog import constants, syntax
+from cdgtool.discovery.systemverilog.design import Design
 from cdgtool.discovery.systemverilog.hidden import Hidden
 from cdgtool.discovery.systemverilog.library import Library
 from cdgtool.discovery.systemverilog.parsing import Parser
 from cdgtool.discovery.systemverilog.places import Spot, Unit, Unsteerable
-from cdgtool.discovery.systemverilog.symbols import DECLARATIONS, Symbols
+from cdgtool.discovery.systemverilog.symbols import DECLARATIONS, Shape, Symbols, Variable
 from cdgtool.discovery.systemverilog.syntax import Node, Token
 
 _KINDS = (
@@ -32,8 +33,8 @@ _MAY_CALL = re.compile("|".join([*_METHODS, "`uvm_"]))  # it saves looking at ev
 
 
 class Survey:
-    def __init__(self, library: Library, defines: Mapping[str, str]) -> None:
-        self.library, self.parser = library, Parser(library, defines)
+    def __init__(self, library: Library, parser: Parser, design: Design) -> None:
+        self.library, self.parser, self.design = library, parser, design
         self._found = {unit: _collect(unit) for unit in self.parser.units}
         self.symbols, self.hidden = Symbols(self._found), Hidden(library, self.parser)
         self.candidates: list[tuple[Spot, Candidate]] = []
@@ -46,6 +47,30 @@ class Survey:
     def nodes(self, kind: str) -> Iterator[tuple[Unit, Node]]:
         """Those of one of the kinds above, or the names of one of the methods."""
         return ((unit, node) for unit, found in self._found.items() for node in found[kind])
+
+    def value(self, node: Node, instances: Collection[str] = ()) -> int | None:
+        """What an expression is in the build, if that is the same in all its instances, or in all of those given.
+
+        `symbols.value` goes by the defaults of parameters, which suits a name: that stays the same in every build.
+        """
+        if (literal := constants.value(node)) is not None:
+            return literal
+        values = {value for path, value in self.design.values(node) if not instances or path in instances}
+        return values.pop() if len(values) == 1 else None if values else self.symbols.value(node)
+
+    def shape(self, variable: Variable) -> Shape:
+        """As `symbols.shape`, but a type that a parameter gives is known if it is a plain vector in every instance."""
+        shape = self.symbols.shape(variable)
+        if shape.sort != "unknown":
+            return shape
+        types = self.design.types(variable.declarator)
+        for _ in range(shape.dimensions):
+            types = [one.arrayElementType.canonicalType if one.isUnpackedArray else one for one in types]
+        if not types or not all(map(_takes_any_bits, types)):
+            return shape
+        widths, signs = {one.bitWidth for one in types}, {one.isSigned for one in types}
+        width = max(widths) if len(widths) == len(signs) == 1 or max(widths) > 64 else None
+        return Shape("bits", width, signs == {True}, dimensions=shape.dimensions, is_literal=False)
 
     def is_quoted(self, unit: Unit, token: Token) -> bool:
         """Whether the token is in an argument that a macro turns into a string."""
@@ -70,6 +95,15 @@ class Survey:
         except Unsteerable as reason:
             del self.candidates[before:]
             self.skip(spot, kind, reason.args[0])
+
+
+def _takes_any_bits(one: Any) -> bool:
+    one = one.canonicalType
+    if not one.isIntegral or one.isEnum or one.isTaggedUnion:
+        return False
+    if one.isPackedArray:
+        return _takes_any_bits(one.arrayElementType)
+    return not one.isScope or all(_takes_any_bits(member.type) for member in one)
 
 
 def _collect(unit: Unit) -> dict[str, list[Node]]:
