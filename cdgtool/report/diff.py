@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import asdict
-from typing import Any
+from typing import IO, Any
 
 from cdgtool.analysis.failures.buckets import Bucket
 from cdgtool.analysis.failures.diff import Diff
 from cdgtool.analysis.summary import totals
 from cdgtool.report import wording
-from cdgtool.report.counts import counted
 from cdgtool.report.json_report import bucket_fields, readable_json
 from cdgtool.report.screen import Screen
 from cdgtool.store.record import CampaignRecord
+from cdgtool.text import counted
 
 FORMAT = 1
 ROWS = 10
@@ -53,8 +53,8 @@ def _side(record: CampaignRecord) -> dict[str, Any]:
     }
 
 
-def print_diff(old: CampaignRecord, new: CampaignRecord, diff: Diff) -> None:
-    screen = Screen()
+def print_diff(old: CampaignRecord, new: CampaignRecord, diff: Diff, file: IO[str] | None = None) -> None:
+    screen = Screen(file)
     for label, record in (("old", old), ("new", new)):
         total, source = totals(record), wording.provenance(record)
         screen.line(
@@ -73,7 +73,7 @@ def print_diff(old: CampaignRecord, new: CampaignRecord, diff: Diff) -> None:
         f"{len(diff.vanished_failures):,} vanished",
     )
     for title, note, losses in (
-        ("Really lost", "hit too often before to be missed by chance", real),
+        ("Really lost", "hit too often or too surely before to be missed by chance", real),
         ("Perhaps only missed", "too rare to tell from bad luck", unlucky),
     ):
         lines = [f"{loss.name}  ({loss.old_hits:,} -> {counted(loss.new_hits, 'hit')})" for loss in losses]
@@ -86,16 +86,17 @@ def print_diff(old: CampaignRecord, new: CampaignRecord, diff: Diff) -> None:
         f"{_failure(bucket)}; reproduce: {replay}" for bucket, replay in zip(diff.new_failures, replays, strict=True)
     ]
     _section(screen, "New failures", lines)
-    verdicts = {True: "its seed passes now", False: "not run again, so it may still be there"}
+    said = {True: "its seed passes now", False: "its seed has not passed, so it may still be there"}
     _section(
         screen,
         "Vanished failures",
-        [f"{_failure(one.bucket)}; {verdicts[one.passed_again]}" for one in diff.vanished_failures],
+        [f"{_failure(one.bucket)}; {said[one.passed_again]}" for one in diff.vanished_failures],
     )
 
 
 def _failure(bucket: Bucket) -> str:
-    return f"{len(bucket.simulations):,} x {wording.OUTCOMES[bucket.status]}: {bucket.signature}"
+    kind = f"known ({bucket.known.reason})" if bucket.known else wording.OUTCOMES[bucket.status]
+    return f"{len(bucket.simulations):,} x {kind}: {bucket.signature}"
 
 
 def _section(screen: Screen, title: str, lines: list[str], note: str = "") -> None:

@@ -1,4 +1,4 @@
-"""The JUnit report: a test case for each target, and one for each failure bucket."""
+"""The JUnit report: a test case for each target, one for each failure bucket, and one for each missing test."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ import numpy as np
 
 from cdgtool.analysis.failures.buckets import buckets
 from cdgtool.analysis.groups import group_labels
+from cdgtool.analysis.suites.testlist import missing_tests
 from cdgtool.analysis.summary import totals
 from cdgtool.report import wording
-from cdgtool.report.counts import counted
-from cdgtool.report.escape import terminal_text
 from cdgtool.simulators.base import Status
 from cdgtool.store.record import CampaignRecord
+from cdgtool.text import counted, terminal_text
 
 _MOST_CASES = 5000  # CI servers choke on more, so past it a group is one case
 _MOST_HOLES = 200
@@ -68,6 +68,12 @@ def _simulations(suite: ElementTree.Element, record: CampaignRecord) -> None:
             continue
         tag = {Status.FAILED: "failure", Status.LOST: "skipped"}.get(bucket.status, "error")
         _problem(case, tag, kind, quickest.error, details)
+    unrun, broken = missing_tests(record)
+    for name in unrun:
+        _problem(_case(suite, "tests", name), "skipped", "never ran", "this listed test never ran")
+    for name, first in broken.items():
+        details = [wording.replay_command(record, first.number)]
+        _problem(_case(suite, "tests", name), "error", "broken", f"broken in every run: {first.error}", details)
 
 
 def _case(suite: ElementTree.Element, group: str, name: str) -> ElementTree.Element:

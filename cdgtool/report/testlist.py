@@ -7,17 +7,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from cdgtool.analysis.suites.testlist import TestShare, holds_list, list_cost, test_shares
-from cdgtool.report.counts import counted
+from cdgtool.analysis.suites.testlist import TestShare, holds_list, list_cost, missing_tests, test_shares
 from cdgtool.report.screen import Screen, fitted
 from cdgtool.report.wording import cost_text
 from cdgtool.store.record import CampaignRecord
 from cdgtool.templates.testlist import TEST
+from cdgtool.text import counted
 
 if TYPE_CHECKING:
     from cdgtool.analysis.suites.regression import Test
 
 TERMINAL_ROWS = 20
+MOST_NAMED = 100
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,8 @@ def tests_of(record: CampaignRecord) -> Tests | None:
         return Tests(test_shares(record), reseeds(record, ()), None, list_cost(record), "")
     from cdgtool.analysis.suites.regression import select_regression  # SciPy's solvers are slow to load
 
-    suite, today = select_regression(record, seconds=0), list_cost(record)
-    said = f"{counted(len(suite.tests), 'run')} keep this coverage. {saving(record, suite.cost, today)}"
+    suite, today = select_regression(record, seconds=0, every_test=True), list_cost(record)
+    said = f"{counted(len(suite.tests), 'run')} keep this coverage and every test. {saving(record, suite.cost, today)}"
     return Tests(test_shares(record), reseeds(record, suite.tests), suite.cost, today, said)
 
 
@@ -60,6 +61,17 @@ def saving(record: CampaignRecord, cost: float, today: float | None) -> str:
     return f"{said}, and {listed} about {cost_text(settings, today)}: {verdict}.{caveat}"
 
 
+def missing_test_lines(record: CampaignRecord) -> list[str]:
+    """A sentence for the listed tests that never ran, and one for those that were broken in every run."""
+    unrun, broken = missing_tests(record)
+    lines = []
+    for names, what in ((unrun, "never ran"), (list(broken), "could not run or left no coverage, in every run")):
+        rest = f" and {len(names) - MOST_NAMED:,} more, which JSON and JUnit name" * (len(names) > MOST_NAMED)
+        listed = counted(len(record.settings.tests), "listed test")
+        lines += [f"{len(names):,} of {listed} {what}: {', '.join(names[:MOST_NAMED])}{rest}"] * bool(names)
+    return lines
+
+
 def test_fields(record: CampaignRecord) -> dict[str, Any]:
     """For JSON, which has them only where there are tests."""
     if (tests := tests_of(record)) is None:
@@ -68,7 +80,14 @@ def test_fields(record: CampaignRecord) -> dict[str, Any]:
         {**vars(share), "only": [record.names[event] for event in share.only], "suite_runs": tests.reseeds[share.name]}
         for share in tests.shares
     ]
-    return {"tests": rows, "list_cost": tests.list_cost, "suite_cost": tests.suite_cost}
+    unrun, broken = missing_tests(record)
+    return {
+        "tests": rows,
+        "tests_never_run": unrun,
+        "tests_always_broken": list(broken),
+        "list_cost": tests.list_cost,
+        "suite_cost": tests.suite_cost,
+    }
 
 
 def print_tests(screen: Screen, record: CampaignRecord) -> None:
@@ -86,5 +105,7 @@ def print_tests(screen: Screen, record: CampaignRecord) -> None:
         cells = [f"{count:,}" for count in (*counts, tests.reseeds[share.name])]
         cells.insert(3, cost_text(record.settings, share.cost) if share.runs else "-")
         screen.line(f"  {fitted(share.name, width)} " + " ".join(map(str.rjust, cells, widths)))
+    for line in missing_test_lines(record):
+        screen.line(("  Warning: ", "bold red"), line)
     if tests.saving:
         screen.line(("  Export: ", "bold"), tests.saving)

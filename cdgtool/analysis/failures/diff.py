@@ -1,22 +1,23 @@
 """Two campaigns side by side: bins gained and lost, and failures that came and went.
 
 A rare bin is often missed by bad luck. So each bin that the old campaign covered gets the chance that the new one would
-miss it if nothing had changed, from its hits in each test and how much each test ran. A loss is real if that chance is
-among the smallest, which together come to `FALSE_ALARM`: that is how often an unchanged design would show one.
+miss it if nothing had changed, from its hits in each test, how much each test ran, and the simulations that ran again.
+A loss is real if that chance is among the smallest, which together come to `FALSE_ALARM`: that is how often an
+unchanged design would show one.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import gammaln
 
-from cdgtool.analysis.failures.buckets import Bucket, buckets
+from cdgtool.analysis.failures.buckets import Bucket, buckets, known_failure, signature
+from cdgtool.analysis.failures.repeats import Repeats, log_chance_of_no_hit
 from cdgtool.analysis.summary import Indices, covered
 from cdgtool.simulators.base import Status
-from cdgtool.store.record import CampaignRecord
+from cdgtool.store.record import CampaignRecord, Simulation
 from cdgtool.templates.space import Floats
 
 FALSE_ALARM = 0.02
@@ -36,7 +37,7 @@ class Loss:
 @dataclass(frozen=True)
 class Vanished:
     bucket: Bucket
-    passed_again: bool  # one of its simulations ran again, with its test and seed, and passed
+    passed_again: bool  # some of its simulations ran again, with their tests and seeds, and all of those passed
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,8 @@ def compare_campaigns(old: CampaignRecord, new: CampaignRecord) -> Diff:
     before = {old.names[event] for event in np.flatnonzero(old.covered_at > 0)}
     now = [new.names[event] for event in np.flatnonzero(covered(new))]
     events = np.array([event for event in np.flatnonzero(covered(old)) if old.names[event] in targets[1]], np.int64)
-    chances = _chances_of_no_hit(old, new, events)
+    repeats = Repeats(old, new)
+    chances = np.minimum(_chances_of_no_hit(old, new, events) * repeats.by_seed(events), repeats.by_template(events))
     ranked = np.sort(chances)
     bar = np.append(ranked, np.inf)[np.searchsorted(np.cumsum(ranked), FALSE_ALARM, side="right")]
     losses, kept = [], set(now)
@@ -68,25 +70,36 @@ def compare_campaigns(old: CampaignRecord, new: CampaignRecord) -> Diff:
         if (name := old.names[event]) not in kept:
             hits = int(new.tally.hits[numbers[name]]) if name in numbers else 0
             losses.append(Loss(name, int(old.tally.hits[event]), hits, chance, not hits and bool(chance < bar)))
-    olds, news = (
-        {(one.status, one.signature): one for one in buckets(record) if one.status is not Status.LOST}
-        for record in (old, new)
-    )
-    passed = {
-        (one.test, one.seed) for one in new.simulations if one.status is Status.PASSED and one.origin == "earlier"
-    }
+    again = {(one.test, one.seed): one.status for one in new.simulations if one.origin == "earlier"}
     return Diff(
         gained=[name for name in now if name not in before],
         losses=sorted(losses, key=lambda loss: (not loss.real, loss.chance)),
         added=[name for name in new.names if name in targets[1] and name not in targets[0]],
         removed=[name for name in old.names if name in targets[0] and name not in targets[1]],
-        new_failures=[bucket for key, bucket in news.items() if key not in olds],
+        new_failures=_lacking(new, old),
         vanished_failures=[
-            Vanished(bucket, any((one.test, one.seed) in passed for one in bucket.simulations))
-            for key, bucket in olds.items()
-            if key not in news
+            Vanished(
+                bucket, {again.get((one.test, one.seed)) for one in bucket.simulations} - {None} == {Status.PASSED}
+            )
+            for bucket in _lacking(old, new)
         ],
     )
+
+
+def _lacking(ours: CampaignRecord, theirs: CampaignRecord) -> list[Bucket]:
+    """Our buckets that they lack. A known failure of theirs stands only for those that its entry matches."""
+
+    def kind(one: Simulation) -> tuple[object, ...]:
+        entries = (known_failure(side.settings, one.status, one.error) for side in (ours, theirs))
+        return one.status, signature(one.error), *entries
+
+    seen = {kind(one) for one in theirs.simulations if one.status is not Status.PASSED}
+    return [
+        replace(bucket, simulations=unseen)
+        for bucket in buckets(ours)
+        if bucket.status is not Status.LOST
+        and (unseen := tuple(one for one in bucket.simulations if kind(one) not in seen))
+    ]
 
 
 def _always_in_files(old: CampaignRecord, new: CampaignRecord) -> set[str]:
@@ -116,9 +129,7 @@ def _chances_of_no_hit(old: CampaignRecord, new: CampaignRecord, events: Indices
             spent = sum(one.cost for one in ours)
             if theirs and spent and old.settings.cost_is_time == new.settings.cost_is_time:  # shorter runs hit less
                 again = min(again, runs * sum(one.cost for one in theirs) / spent)
-        logs += (
-            gammaln(runs + 1) - gammaln(runs - hits + 1) - gammaln(runs + again + 1) + gammaln(runs + again - hits + 1)
-        )
+        logs += log_chance_of_no_hit(hits, runs, again)
     return np.exp(np.minimum(logs, 0))
 
 

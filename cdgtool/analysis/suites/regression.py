@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdgtool.analysis.suites.cover import Problem, cheapest_cover
+from cdgtool.analysis.suites.testlist import plain_runs
 from cdgtool.analysis.summary import Indices, passing_rows
 from cdgtool.store.record import CampaignRecord
 from cdgtool.templates.knobs import Template
@@ -40,6 +41,9 @@ class Regression:
     imported: int  # tests that come from a past regression
     cost: float = 0.0
     by_cost: bool = False  # whether `greedy` and `lower_bound` are in the unit of `simulator.cost`
+    spare: tuple[
+        str, ...
+    ] = ()  # listed tests that add no coverage, and have one run since they may check what no bin shows
 
 
 def select_regression(
@@ -49,6 +53,7 @@ def select_regression(
     by_time: bool = False,
     by_cost: bool | None = None,
     seconds: float = 10.0,
+    every_test: bool = False,
 ) -> Regression:
     """Keep every covered target to its goal, and one hit of each target that was hit short of it."""
     kept = kept_events(record, all_events)
@@ -57,20 +62,26 @@ def select_regression(
     sizes = times if by_time else costs if by_cost else np.ones(len(times))
     scale, whole = float(sizes.mean()), not (by_time or by_cost)
     cover = cheapest_cover(_problem(record, kept, sizes / scale), seconds)
-    simulations = [record.simulations[row] for row in cover.rows]
+    spare = plain_runs(record, {record.simulations[row].test for row in cover.rows}) if every_test else {}
+    numbers = {one.number for one in spare.values() if one}
+    added = [row for row, one in enumerate(record.simulations) if one.number in numbers]
+    simulations = [record.simulations[row] for row in cover.rows + added]
+    tests = [Test(test_name(record, s.number, s.test), s.template, s.seed, simulation=s.number) for s in simulations]
+    unrun = enumerate((name for name, one in spare.items() if one is None), 1)
+    tests += [Test(test_name(record, f"unrun_{n}", name), record.settings.rules.defaults(name), 1) for n, name in unrun]
+    greedy = cover.greedy_cost * scale + float(sizes[added].sum())
     return Regression(
-        tests=tuple(
-            Test(test_name(record, s.number, s.test), s.template, s.seed, simulation=s.number) for s in simulations
-        ),
+        tests=tuple(tests),
         covered=int((kept & (record.covered_at > 0)).sum()),
         all_events=all_events,
         by_time=by_time,
-        greedy=round(cover.greedy_cost) if whole else cover.greedy_cost * scale,
+        greedy=round(cover.greedy_cost) + len(spare) if whole else greedy,
         lower_bound=math.ceil(cover.lower_bound - 1e-6) if whole else cover.lower_bound * scale,
-        seconds=float(times[cover.rows].sum()),
+        seconds=float(times[cover.rows + added].sum()),
         imported=sum(simulation.imported for simulation in simulations),
         cost=sum(simulation.cost for simulation in simulations),
         by_cost=by_cost,
+        spare=tuple(spare),
     )
 
 

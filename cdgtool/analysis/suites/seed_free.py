@@ -17,6 +17,7 @@ from scipy.special import expit, gammaincc
 
 from cdgtool.analysis.knobs.terms import Terms
 from cdgtool.analysis.suites.regression import Test, goes_by_cost, kept_events, run_costs, test_name
+from cdgtool.analysis.suites.testlist import plain_runs
 from cdgtool.analysis.summary import Indices, passing_rows, sampled
 from cdgtool.store.record import CampaignRecord
 
@@ -39,6 +40,7 @@ class SeedFreeSuite:
     all_events: bool
     expected: int  # a prediction: how many of those one pass of the suite covers
     cost: float = field(default=0.0, kw_only=True)  # likewise, of one pass
+    spare: tuple[str, ...] = field(default=(), kw_only=True)  # as in a `Regression`
 
     @property
     def runs(self) -> int:
@@ -46,9 +48,14 @@ class SeedFreeSuite:
 
 
 def select_seed_free(
-    record: CampaignRecord, *, all_events: bool = False, templates: int | None = None, runs: int | None = None
+    record: CampaignRecord,
+    *,
+    all_events: bool = False,
+    templates: int | None = None,
+    runs: int | None = None,
+    every_test: bool = True,
 ) -> SeedFreeSuite:
-    """At most so many templates and runs, but for those that a probability goal has proven, which are all kept."""
+    """At most so many templates and runs, but for those that a probability goal has proven, and one of `every_test`."""
     rng = np.random.default_rng(0)
     kept = kept_events(record, all_events)
     wanted = kept & (record.covered_at > 0) if (kept & (record.covered_at > 0)).any() else kept
@@ -80,11 +87,16 @@ def select_seed_free(
     )
     if record.settings.tests:
         plan = Counter(firsts[place] for place in plan.elements())
+    spare = plain_runs(record, {record.simulations[rows[place]].test for place in plan}) if every_test else {}
+    while plan.total() + len(spare) > most_runs and not proven and max(plan.values()) > 1:
+        plan[plan.most_common(1)[0][0]] -= 1
     share = 1 - _missing(sum(count * _rate(judging[place], needs) for place, count in plan.items()), needs).mean()
-    chosen = [(record.simulations[rows[place]], count) for place, count in plan.most_common()]
+    planned = [(record.simulations[rows[place]], count) for place, count in plan.most_common()]
+    chosen = [(simulation.test, simulation.template, count) for simulation, count in planned]
+    chosen += [(name, record.settings.rules.defaults(name), 1) for name in spare]
     tests = tuple(
-        Test(test_name(record, f"template_{order}", simulation.test), simulation.template, runs=count)
-        for order, (simulation, count) in enumerate(chosen, 1)
+        Test(test_name(record, f"template_{order}", test), template, runs=count)
+        for order, (test, template, count) in enumerate(chosen, 1)
     )
     covered = int((kept & (record.covered_at > 0)).sum())
     return SeedFreeSuite(
@@ -92,7 +104,10 @@ def select_seed_free(
         covered,
         all_events,
         round(covered * share),
-        cost=float(sum(costs[place] * count for place, count in plan.items())),
+        cost=float(
+            sum(costs[place] * count for place, count in plan.items()) + sum(one.cost for one in spare.values() if one)
+        ),
+        spare=tuple(spare),
     )
 
 

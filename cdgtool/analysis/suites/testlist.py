@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
+from collections.abc import Container
 from dataclasses import dataclass
 from statistics import fmean
 
@@ -49,6 +50,38 @@ def test_shares(record: CampaignRecord) -> list[TestShare]:
             )
         )
     return shares
+
+
+def missing_tests(record: CampaignRecord) -> tuple[list[str], dict[str, Simulation]]:
+    """The listed tests that say nothing of the design: those that never ran, and those that were broken in every run,
+    each with its first. Imported runs are of an older design, and do not count.
+    """
+    runs = defaultdict(list)
+    for simulation in record.simulations:
+        if not simulation.imported and simulation.status is not Status.LOST:
+            runs[simulation.test].append(simulation)
+    names = [test.name for test in record.settings.tests]
+    broken = {name: runs[name][0] for name in names if {one.status for one in runs[name]} == {Status.BROKEN}}
+    return [name for name in names if not runs[name]], broken
+
+
+def plain_runs(record: CampaignRecord, present: Container[object]) -> dict[str, Simulation | None]:
+    """For each listed test that is not `present`, the run that stands for it best, if it has any: one that passed, at
+    the test's defaults, and cheap.
+    """
+    runs = defaultdict(list)
+    for simulation in record.simulations:
+        runs[simulation.test].append(simulation)
+
+    def best(name: str) -> Simulation | None:
+        defaults = record.settings.rules.defaults(name)
+        return min(
+            runs[name],
+            key=lambda one: (one.status is not Status.PASSED, one.template != defaults, one.cost),
+            default=None,
+        )
+
+    return {test.name: best(test.name) for test in record.settings.tests if test.name not in present}
 
 
 def holds_list(record: CampaignRecord) -> bool:

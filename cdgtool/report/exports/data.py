@@ -12,7 +12,7 @@ from cdgtool.analysis.suites.regression import Regression, Test
 from cdgtool.analysis.suites.testlist import list_cost
 from cdgtool.discovery import exchange
 from cdgtool.report.commands import as_command, command_of
-from cdgtool.report.exports.summary import Suite, comment
+from cdgtool.report.exports.summary import Suite, comment, left_out
 from cdgtool.report.json_report import readable_json
 from cdgtool.report.knob_values import change_fields
 from cdgtool.report.testlist import reseeds
@@ -61,6 +61,7 @@ def _document(record: CampaignRecord, suite: Suite) -> dict[str, Any]:
         **figures,
         **({} if isinstance(suite, HuntSuite) else {"cost": suite.cost}),
         **({"list_cost": list_cost(record), "reseeds": reseeds(record, suite.tests)} if record.settings.tests else {}),
+        **({"left_out": left_out(record, suite)} if record.settings.tests else {}),
         "tests": [_test(record, test) for test in suite.tests],
     }
 

@@ -13,7 +13,6 @@ from cdgtool.analysis.failures.buckets import MASKS
 from cdgtool.config.settings import Settings
 from cdgtool.discovery import exchange
 from cdgtool.report.commands import as_command, script_build, script_lines, script_strays
-from cdgtool.report.escape import terminal_text
 from cdgtool.report.exports import known
 from cdgtool.report.exports.summary import Suite, comment
 from cdgtool.report.templating import template_named
@@ -23,6 +22,7 @@ from cdgtool.simulators.judging import judges_by_error_lines
 from cdgtool.simulators.junit import VAGUE
 from cdgtool.simulators.sharing import shared_paths
 from cdgtool.store.record import CampaignRecord
+from cdgtool.text import terminal_text
 
 
 def script_export(record: CampaignRecord, suite: Suite) -> str:

@@ -11,10 +11,9 @@ from cdgtool.analysis.suites.regression import Regression
 from cdgtool.analysis.suites.seed_free import SeedFreeSuite
 from cdgtool.analysis.suites.testlist import list_cost
 from cdgtool.report import wording
-from cdgtool.report.counts import counted, percent
-from cdgtool.report.escape import terminal_text
 from cdgtool.report.testlist import reseeds, saving
 from cdgtool.store.record import CampaignRecord
+from cdgtool.text import counted, percent, terminal_text
 
 Suite = Regression | SeedFreeSuite
 
@@ -32,14 +31,25 @@ def describe(record: CampaignRecord, suite: Suite) -> list[str]:
     if record.settings.tests:
         runs = reseeds(record, suite.tests)
         changes = (f"{test.name} {test.runs:,} -> {runs[test.name]:,}" for test in record.settings.tests)
-        lines += textwrap.wrap(
-            terminal_text(f"Runs of each test: {'; '.join(changes)}.").replace(" -> ", "->"),
-            116,
-            break_on_hyphens=False,
-        )
+        said = [f"Runs of each test: {'; '.join(changes)}.".replace(" -> ", "->")]
+        if suite.spare:
+            said.append(
+                f"One run each, though they add no coverage (--drop-tests drops them): {', '.join(suite.spare)}."
+            )
+        if names := left_out(record, suite):
+            said.append(f"Left out, with whatever they check that no bin shows: {', '.join(names)}.")
+        wrapper = textwrap.TextWrapper(116, break_on_hyphens=False, break_long_words=False)
+        lines += [line for text in said for line in wrapper.wrap(terminal_text(text))]
     if record.status == "running":
         lines.append("The campaign is still running: this is its coverage so far.")
     return lines
+
+
+def left_out(record: CampaignRecord, suite: Suite) -> list[str]:
+    """The listed tests that a suite does without. Hunted tests join the list, and replace none."""
+    return [
+        name for name, runs in reseeds(record, suite.tests).items() if not runs and not isinstance(suite, HuntSuite)
+    ]
 
 
 def comment(record: CampaignRecord, suite: Suite, marker: str, *usage: str) -> str:
