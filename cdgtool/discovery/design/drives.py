@@ -25,7 +25,7 @@ class Reason(NamedTuple):
 
 
 def reason_for(drives: Sequence[Drive], low: int, high: int) -> Reason | None:
-    """`low` has the bits that never rose, and `high` those that never fell. Each answer says only what its line does."""
+    """`low` has the bits that never rose, and `high` those that never fell. An answer says only what its line does."""
     constants = [drive for drive in drives if drive.kind == "constant"]
     ranges = [drive for drive in drives if drive.kind == "range"]
     if ranges and low >> (widest := max(ranges, key=lambda drive: drive.value)).value.bit_length():

@@ -1,4 +1,4 @@
-"""A build's sources, elaborated by slang. Errors are let pass: what slang cannot read is only missing from the answers."""
+"""A build's sources, elaborated by slang. Errors pass: what slang cannot read is only missing from the answers."""
 
 from __future__ import annotations
 

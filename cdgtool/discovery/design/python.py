@@ -132,14 +132,14 @@ class PythonDrivers:
             yield Drive("constant", place, number)
         elif isinstance(node, ast.For) and isinstance(node.iter, ast.Call) and _name(node.iter.func) == "range":
             yield Drive("counter", place, text=_quoted(node.iter))
-        elif isinstance(node, ast.AugAssign) and isinstance(node.op, ast.Add):
-            yield Drive("counter", place, text=_quoted(node))
-        elif isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add) and self._counts(value, seen, steps):
+        elif isinstance(getattr(node, "op", None), ast.Add) and self._counts(value, seen, steps):
             yield Drive("counter", place, text=_quoted(node))
         else:
             yield Drive("other", place, text=_quoted(node.iter if isinstance(node, ast.For) else node))
 
     def _counts(self, total: _Value, seen: set[Key], steps: int) -> bool:
+        if isinstance(total.node, ast.AugAssign):
+            return True
         sides = (total._replace(node=side) for side in ast.iter_child_nodes(total.node) if isinstance(side, ast.expr))
         return any(drive.kind == "counter" for side in sides for drive in self._of_value(side, set(seen), steps))
 

@@ -109,9 +109,9 @@ class SystemVerilogDrivers:
         for test, word in tests:
             test = _bare(test)
             is_comparison = getattr(test, "op", None) in _COMPARISONS
-            if is_comparison and (key := _key(test.left)) and key in drawn:
-                if self._elaboration.constant(test.right) is not None:
-                    self._facts[key].append(Drive("retry", self._place(loop), text=f"{word} {quoted(test)}"))
+            key = _key(test.left) if is_comparison and self._elaboration.constant(test.right) is not None else None
+            if key and key in drawn:
+                self._facts[key].append(Drive("retry", self._place(loop), text=f"{word} {quoted(test)}"))
 
     def _of_variable(self, key: Key, seen: set[Key], steps: int) -> Iterator[Drive]:
         if key not in seen and steps < MOST_STEPS:
