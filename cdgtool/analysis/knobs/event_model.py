@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc, expit, log_expit
 
+from cdgtool.analysis.knobs.logistic import fit_logistic, prior_of
 from cdgtool.analysis.knobs.terms import CURVES, Kind, Term, Terms, curves_of
 from cdgtool.analysis.summary import Indices
 from cdgtool.templates.space import Floats
@@ -164,25 +165,8 @@ class EventModel:
 
 
 def _fit(design: Floats, hit: Floats, start: Floats | None = None) -> _Fit:
-    """Newton's method under a unit normal prior, but for a wide one on the intercept in the first row."""
-    prior = np.ones(len(design))
-    prior[0] = 0.01
-
-    def log_posterior(coefficients: Floats) -> float:
-        return float(log_expit((2 * hit - 1) * (coefficients @ design)).sum() - prior @ coefficients**2 / 2)
-
-    if start is None:
-        start = np.zeros(len(design))
-        start[0] = np.log((hit.sum() + 0.5) / (len(hit) - hit.sum() + 0.5))
-    coefficients, value = start, log_posterior(start)
-    for _ in range(50):
-        p = expit(coefficients @ design)
-        precision = (design * (p * (1 - p))) @ design.T + np.diag(prior)
-        gradient = design @ (hit - p) - prior * coefficients
-        step = np.linalg.solve(precision, gradient)
-        if gradient @ step < 1e-3:
-            break
-        while (better := log_posterior(coefficients + step)) < value:
-            step /= 2
-        coefficients, value = coefficients + step, better
-    return _Fit(coefficients, precision, coefficients @ design, value)
+    """Under a unit normal prior."""
+    coefficients = fit_logistic(design.T, hit[:, None], 1, None if start is None else start[:, None])[:, 0]
+    logits, prior = coefficients @ design, prior_of(len(design), 1)
+    precision = (design * (expit(logits) * expit(-logits))) @ design.T + np.diag(prior)
+    return _Fit(coefficients, precision, logits, log_expit((2 * hit - 1) * logits).sum() - prior @ coefficients**2 / 2)

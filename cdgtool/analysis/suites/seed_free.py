@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, gammaincc
 
+from cdgtool.analysis.knobs.logistic import fit_logistic
 from cdgtool.analysis.knobs.terms import Terms
 from cdgtool.analysis.suites.regression import Test, goes_by_cost, kept_events, run_costs, test_name
 from cdgtool.analysis.suites.testlist import plain_runs
@@ -28,7 +29,7 @@ MOST_RUNS = 1000  # unless the user asks for more
 _MOST_ROWS = 4000
 _MOST_EVENTS = 3000
 _FEATURES = 64
-_STEPS = 25
+_PRIOR_PRECISION = 2.0
 _MODEL_RUNS = 0.2  # of a test, that the model's opinion of it is worth
 _LEAST_GAIN = 0.002  # events that one more run must be expected to add
 
@@ -149,28 +150,7 @@ def _features(record: CampaignRecord, rows: Indices) -> Singles:
 
 def _probabilities(features: Singles, flags: NDArray[np.bool_], fitted: NDArray[np.bool_]) -> Singles:
     """Every event's probability in every row, by ridge logistic regressions on the `fitted` rows, all at once."""
-    x, y = features[fitted], flags[fitted].astype(np.float32)
-    prior = np.full((x.shape[1], 1), 2.0, np.float32)
-    prior[0] = 0.01
-    rate = (y.sum(axis=0) + 0.5) / (len(y) + 1)
-    weights = np.zeros((x.shape[1], y.shape[1]), np.float32)
-    weights[0] = np.log(rate / (1 - rate))
-    logits = x @ weights
-    direction, last = np.zeros_like(weights), np.ones(y.shape[1], np.float32)
-    for _ in range(_STEPS):  # conjugate gradients, scaled by the Hessian's diagonal, with a Newton step along each
-        p = expit(logits)
-        curvature = p * (1 - p)
-        gradient = x.T @ (y - p) - prior * weights
-        scaled = gradient / ((x * x).T @ curvature + prior)
-        size = (gradient * scaled).sum(axis=0) + 1e-12
-        direction, last = scaled + np.minimum(size / last, 1) * direction, size
-        moved = x @ direction
-        bend = (curvature * moved * moved).sum(axis=0) + (prior * direction**2).sum(axis=0) + 1e-12
-        limit = 4 / (np.abs(moved).max(axis=0) + 1e-6)
-        step = np.clip((gradient * direction).sum(axis=0) / bend, -limit, limit)
-        weights += step * direction
-        logits += step * moved
-    return expit(features @ weights)
+    return expit(features @ fit_logistic(features[fitted], flags[fitted].astype(np.float32), _PRIOR_PRECISION))
 
 
 def _match_tests(chances: Singles, flags: NDArray[np.bool_], tests: NDArray, fitted: NDArray[np.bool_]) -> None:
