@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
 from cdgtool.config import placeholders
-from cdgtool.config.discover import declared_entries, join_knobs, read_sources
+from cdgtool.config.discover import add_discovered, declared_entries, read_sources
 from cdgtool.config.document import Document, Place, Unquoted, read_document
 from cdgtool.config.model import CampaignFile, CoverageSection, GoalSection, RunSection, SimulatorSection, validate
 from cdgtool.config.rules import check_require, read_when
@@ -63,7 +63,9 @@ class CheckedFile:
         if (discovery is None) != (self.sources is None):
             raise TypeError("a campaign with `discover` is loaded by cdgtool.engine.loading.load_campaign")
         document, written, file = self.document, self.written, self.root / self.document.file.name
-        knobs = join_knobs(document, written.template, self.declared, discovered) if discovery else self.declared
+        knobs = self.declared
+        if discovery:
+            discovery, knobs = add_discovered(document, written, knobs, discovery, discovered)
         when = read_when(document, written, knobs, self.tests)
         check_require(document, written.require, knobs, when, self.tests)
         return Settings(

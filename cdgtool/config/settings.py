@@ -143,10 +143,11 @@ class Settings:
         return not (isinstance(self.simulator, CommandSettings) and self.simulator.cost)
 
     def with_mirror_in(self, folder: Path | None) -> Settings:
-        """With the instrumented copy in `folder`. With None there is no copy, as for an exported test."""
-        if self.discovery is None:
-            return self
-        return replace(self, discovery=replace(self.discovery, mirror=folder and folder.resolve() / FOLDER))
+        """With the instrumented copy that `folder` leads to. With None there is no copy, as for an exported test."""
+        return self.with_mirror_at(folder and (folder / FOLDER).resolve())
+
+    def with_mirror_at(self, mirror: Path | None) -> Settings:
+        return replace(self, discovery=replace(self.discovery, mirror=mirror)) if self.discovery else self
 
     def with_mirror(self, folder: Path) -> Settings:
         """The same, unless the copy has a place already: the runs of a bench share one."""

@@ -9,18 +9,19 @@ import pickle
 import signal
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from cdgtool.discovery.candidates import Candidate, Finder, Remark
-from cdgtool.discovery.knobs import name_knobs
-from cdgtool.discovery.sites import Discovery, Site, Skipped, Sources
+from cdgtool.discovery.checking import Failure, at_fault
+from cdgtool.discovery.knobs import choose_knobs, site_of
+from cdgtool.discovery.reasons import General
+from cdgtool.discovery.sites import Discovery, Skipped, Sources
 from cdgtool.source import files
+from cdgtool.source.remembering import Memory, Reads
 from cdgtool.templates.knobs import Knob
 from coverage_models.errors import InputError
-from coverage_models.selection import matcher
 
 
 @dataclass(frozen=True)
@@ -30,78 +31,144 @@ class Found:
     skipped: tuple[Skipped, ...]
     originals: dict[Path, bytes]  # every file read, less any rewrite that it already holds
     rewritten: dict[Path, bytes]
+    # The sites with which the user's build failed, and its error. They stay as written, and keep their knobs, which
+    # are then never drawn from: so a campaign that has begun goes on.
+    unbuilt: dict[str, str] = field(default_factory=dict)
+
+    def unbuilt_notices(self) -> list[str]:
+        places = {site.shared or site.name: f"{site.file}:{site.line}" for site in self.discovery.sites}
+        return [
+            f"{places[name]}: {name} stays as written, since {General.COPY_DID_NOT_BUILD(error=error)}"
+            for name, error in self.unbuilt.items()
+        ]
 
 
-_latest: list[tuple[Path, Found]] = []  # loading a campaign file discovers, and its mirror is made a moment later
+@dataclass(frozen=True)
+class _Request:
+    root: Path
+    sources: Sources
+    checked: bool = True
+    without: frozenset[str] = frozenset()
+    unread: Mapping[Path, str] = field(default_factory=dict)
 
 
-def discover(root: Path, sources: Sources) -> Found:
-    """In a process of its own: pyslang never frees a tree that has been walked, and says so at length on exit."""
-    done = subprocess.run(
-        [sys.executable, "-P", "-c", f"import {__name__} as find; find.serve()"],
-        input=pickle.dumps((root, sources)),
-        stdout=subprocess.PIPE,
-        env={**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-    )
-    if done.returncode:
-        cause = f"reading the sources ended abnormally, with status {done.returncode}"
-        raise InputError(cause, "name fewer files at a time to find the one at fault, and leave it out", root)
-    answer: Found | InputError | OSError = pickle.loads(done.stdout)
-    if isinstance(answer, Exception):
-        raise answer
-    _latest[:] = [(root, answer)]
-    return answer
+def discover(root: Path, sources: Sources, *, checked: bool = True) -> Found:
+    """The answer is remembered until a file that it rests on changes.
 
-
-def discover_again(root: Path, sources: Sources) -> Found:
-    """The latest answer, once, if the same files still hold the same text."""
-    with suppress(IndexError, OSError):
-        place, found = _latest.pop()
-        listed = _listed(root, sources.systemverilog, files.SYSTEMVERILOG) + _listed(root, sources.python, files.PYTHON)
-        is_same = (place, found.discovery.sources) == (root, sources) and found.originals.keys() >= set(listed)
-        if is_same and all(path.read_bytes() == text for path, text in found.originals.items()):
-            return found
-    found = discover(root, sources)
-    _latest.clear()
+    Unless it is `checked`, a site whose copy has an error is not found out; that serves to test the rewriter.
+    """
+    memory = _memory(root, sources, checked)
+    if (found := memory.recall()) is None:
+        found, reads = _isolated(_Request(root, sources, checked))
+        memory.keep(found, reads)
     return found
 
 
+def rewrite_without(root: Path, sources: Sources, names: Collection[str]) -> Found:
+    """The same knobs, with these sites as written."""
+    return _isolated(_Request(root, sources, without=frozenset(names)))[0]
+
+
+def remember_unbuilt(root: Path, sources: Sources, unbuilt: dict[str, str]) -> Found:
+    found, reads = _isolated(_Request(root, sources, without=frozenset(unbuilt)))
+    found = replace(found, unbuilt=unbuilt)
+    _memory(root, sources, True).keep(found, reads)
+    return found
+
+
+def _memory(root: Path, sources: Sources, checked: bool) -> Memory[Found]:
+    listed = _listed(root, sources.systemverilog, files.SYSTEMVERILOG), _listed(root, sources.python, files.PYTHON)
+    return Memory((root, sources, checked, listed, [files.expanded(root, one) for one in sources.include]))
+
+
+def _isolated(request: _Request) -> tuple[Found, Reads]:
+    """A file that crashes the reader is left out, and the others go on."""
+    answer = _ask(request)
+    if isinstance(answer, str):
+        sources, cause = request.sources, answer
+        listed = _listed(request.root, sources.systemverilog, files.SYSTEMVERILOG)
+        listed += _listed(request.root, sources.python, files.PYTHON)
+
+        def attempt(paths: frozenset[Path]) -> Failure[Path] | None:
+            nonlocal answer
+            answer = _ask(replace(request, unread=dict.fromkeys(paths, cause)))
+            return Failure(answer) if isinstance(answer, str) else None
+
+        # The last file first: one that others need comes early, and may crash only together with a later one.
+        if attempt(frozenset(listed)) is None:
+            at_fault(listed[::-1], attempt, Failure(cause))
+    if isinstance(answer, str):
+        fix = "name fewer files at a time to find the one at fault, and leave it out"
+        raise InputError(f"reading the sources ended abnormally: {answer}", fix, request.root)
+    return answer
+
+
+def _ask(request: _Request) -> tuple[Found, Reads] | str:
+    """In a process of its own: pyslang never frees a tree that has been walked, and may crash, which text tells."""
+    done = subprocess.run(
+        [sys.executable, "-P", "-c", f"import {__name__} as find; find.serve()"],
+        input=pickle.dumps(request),
+        stdout=subprocess.PIPE,
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+    )
+    if done.returncode in (-signal.SIGINT, -signal.SIGTERM):
+        raise KeyboardInterrupt
+    if done.returncode:
+        return f"status {done.returncode}"
+    answer: tuple[Found, Reads] | str | InputError | OSError = pickle.loads(done.stdout)
+    if isinstance(answer, Exception):
+        raise answer
+    return answer
+
+
 def serve() -> None:
-    """The other side of `discover`."""
+    """The other side of `_ask`."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     gc.disable()
-    answer: Found | InputError | OSError
+    request: _Request = pickle.load(sys.stdin.buffer)
+    reads = Reads.watching(files.expanded(request.root, one) for one in request.sources.include)
+    answer: tuple[Found, Reads] | str | InputError | OSError
     try:
-        answer = _discover(*pickle.load(sys.stdin.buffer))
+        answer = _discover(request), reads.finished()
     except (InputError, OSError) as error:
         answer = error
+    except Exception as error:
+        if not request.checked:
+            raise
+        answer = f"{type(error).__name__}: {error}"
     pickle.dump(answer, sys.stdout.buffer)
     sys.stdout.flush()
     os._exit(0)
 
 
-def _discover(root: Path, sources: Sources) -> Found:
-    finders = list(_finders(root, sources))
-    knobs = name_knobs(candidate for finder in finders for candidate in finder.candidates)
-    skipped = [remark for finder in finders for remark in finder.skipped]
-    warnings = [_placed(remark, root) for finder in finders for remark in finder.warnings]
-    for pattern in sources.leave:
-        matches = matcher([pattern])
-        if not any(matches(knob.name) for knob in knobs.values()):
-            warnings.append(f"'{pattern}' in discover.leave matches no knob; `cdgtool knobs find` lists their names")
-    leaves = matcher(sources.leave)
-    for candidate, knob in list(knobs.items()):
-        if leaves(knob.name):
-            skipped.append(Remark(candidate.path, candidate.line, f"discover.leave names {knob.name}", candidate.kind))
-            del knobs[candidate]
+def _discover(request: _Request) -> Found:
+    root, sources = request.root, request.sources
+    finders = list(_finders(request))
+    knobs, skipped, unmatched = choose_knobs((one for finder in finders for one in finder.candidates), sources.leave)
+    crashed = [
+        Remark(path, 1, General.READER_CRASHED(cause=cause), "file")
+        for path, cause in request.unread.items()
+        if path.suffix in files.PYTHON
+    ]
+    skipped += [*crashed, *(remark for finder in finders for remark in finder.skipped)]
+    warnings = [_placed(one, root) for one in (*crashed, *(one for finder in finders for one in finder.warnings))]
+    warnings += [
+        f"'{one}' in discover.leave matches no knob; `cdgtool knobs find` lists their names" for one in unmatched
+    ]
+    sites = {one: site_of(one, knob, files.relative(one.path, root)) for one, knob in knobs.items()}
     originals, rewritten = {}, {}
     for finder in finders:
+        chosen = {one: knobs[one] for one in finder.candidates if one in knobs}
+        for site, error in (_faulty(finder, chosen) if request.checked else {}).items():
+            skipped.append(Remark(site.path, site.line, General.COPY_HAS_ERROR(error=error), site.kind))
+            for one in [one for one in chosen if (one.shared or one) is site]:
+                del chosen[one], knobs[one], sites[one]
+        kept = {one: knob for one, knob in chosen.items() if (sites[one].shared or knob.name) not in request.without}
         originals.update(finder.texts)
-        rewritten.update(finder.rewrite({one: knobs[one] for one in finder.candidates if one in knobs}))
-    sites = tuple(_site(candidate, knob.name, root) for candidate, knob in knobs.items())
-    left = {Skipped(files.relative(one.path, root), one.line, one.reason, one.kind) for one in skipped}
+        rewritten.update(finder.rewrite(kept))
+    left = {Skipped(files.relative(one.path, root), one.line, str(one.reason), one.kind, one.code) for one in skipped}
     return Found(
-        Discovery(sources, sites, _digest(originals, root), tuple(dict.fromkeys(warnings))),
+        Discovery(sources, tuple(sites.values()), _digest(originals, root), tuple(dict.fromkeys(warnings))),
         tuple(knobs.values()),
         tuple(sorted(left, key=lambda one: (one.file, one.line, one.kind, one.reason))),
         originals,
@@ -109,25 +176,46 @@ def _discover(root: Path, sources: Sources) -> Found:
     )
 
 
-def _finders(root: Path, sources: Sources) -> Iterator[Finder]:
+def _faulty(finder: Finder, chosen: Mapping[Candidate, Knob]) -> dict[Candidate, str]:
+    """The sites whose copy has an error that the original lacks. The parts of one site share an edit."""
+    sites = list(dict.fromkeys(one.shared or one for one in chosen))
+    before: set[tuple[Path, int, str]] | None = None
+
+    def attempt(left: frozenset[Candidate]) -> Failure[Candidate] | None:
+        nonlocal before
+        try:
+            texts = finder.rewrite({one: knob for one, knob in chosen.items() if (one.shared or one) not in left})
+        except Exception as error:  # a fault of the rewriter costs the site alone
+            return Failure(f"{type(error).__name__}: {error}")
+        if not texts or not (errors := finder.errors(texts)):
+            return None
+        before = {error[:3] for error in finder.errors({})} if before is None else before
+        # A copy has the original's lines. Where the original has an error, the copy may repeat it.
+        if not (new := next((error for error in errors if error[:3] not in before), None)):
+            return None
+        near = [site for site in sites if site.path == new.path]
+        return Failure(new.message, sorted(near, key=lambda site: abs(site.line - new.line)))
+
+    return at_fault(sites, attempt, attempt(frozenset())) if sites else {}
+
+
+def _finders(request: _Request) -> Iterator[Finder]:
     """Each language's parser is loaded only if it is needed."""
+    root, sources = request.root, request.sources
     if paths := _listed(root, sources.systemverilog, files.SYSTEMVERILOG):
         from cdgtool.discovery.systemverilog.finder import SystemVerilogFinder
 
-        yield SystemVerilogFinder(root, paths, [files.expanded(root, one) for one in sources.include], sources.define)
+        include = [files.expanded(root, one) for one in sources.include]
+        unread = {path: General.READER_CRASHED(cause=cause) for path, cause in request.unread.items() if path in paths}
+        yield SystemVerilogFinder(root, paths, include, sources.define, sources.top, sources.parameters, unread)
     if paths := _listed(root, sources.python, files.PYTHON):
         from cdgtool.discovery.python.finder import PythonFinder
 
-        yield PythonFinder(root, paths)
+        yield PythonFinder(root, [path for path in paths if path not in request.unread])
 
 
 def _listed(root: Path, patterns: Sequence[str], suffixes: Sequence[str]) -> list[Path]:
     return list(dict.fromkeys(path for pattern in patterns for path in files.matching(root, pattern, suffixes)))
-
-
-def _site(one: Candidate, name: str, root: Path) -> Site:
-    file = files.relative(one.path, root)
-    return Site(name, one.kind, one.steering, file, one.line, one.subject, one.bounds, one.chance)
 
 
 def _placed(remark: Remark, root: Path) -> str:

@@ -12,7 +12,6 @@ from cdgtool.config.settings import CommandSettings, Settings
 from cdgtool.source import files
 from coverage_models.errors import InputError
 
-MOST_TEXT = 1 << 20  # of a script that is read for the files it names
 _MAKEFILES = ("GNUmakefile", "makefile", "Makefile")
 _WORD = re.compile(r"[^\s\"'`=;,:&|<>()\[\]{}]+")
 _OUR_HEAD = re.compile(rb"(?:#|//) From the cdgtool campaign")
@@ -51,7 +50,9 @@ def _inputs(settings: Settings, is_export: bool) -> Iterator[tuple[Path, str]]:
     root, simulator = settings.root, settings.simulator
     if settings.file:
         yield settings.file, "the campaign file"
-        yield from ((path, "a file that the campaign file names") for path in _named(_text(settings.file), root))
+        yield from (
+            (path, "a file that the campaign file names") for path in _named(files.short_text(settings.file), root)
+        )
     if not isinstance(simulator, CommandSettings) or is_export:
         return
     sources = settings.discovery and settings.discovery.sources
@@ -66,7 +67,7 @@ def _inputs(settings: Settings, is_export: bool) -> Iterator[tuple[Path, str]]:
         seen.add(path)
         yield path, "a file that the campaign's commands read"
         if files.is_script(path):
-            text = _text(path)
+            text = files.short_text(path)
             # A makefile may have a rule for a report, which is no input.
             named = {*_named(text, root), *_named(text, path.parent)}
             waiting += (one for one in named if one.suffix not in (".html", ".xml", ".json", ".csv"))
@@ -83,13 +84,6 @@ def _named(text: str, folder: Path) -> Iterator[Path]:
     if words & {"make", "gmake", "MAKE"}:
         paths |= {place / name for place in {folder, *filter(os.path.isdir, paths)} for name in _MAKEFILES}
     return filter(os.path.isfile, paths)
-
-
-def _text(path: Path) -> str:
-    with suppress(OSError):
-        if path.stat().st_size <= MOST_TEXT:
-            return "" if "\0" in (text := path.read_text(errors="replace")) else text
-    return ""
 
 
 def _is_export(path: Path) -> bool:

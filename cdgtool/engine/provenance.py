@@ -5,7 +5,6 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-import subprocess
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import chain, islice
@@ -13,10 +12,9 @@ from pathlib import Path
 
 from cdgtool.config.settings import CommandSettings, Settings
 from cdgtool.simulators.sharing import named_paths
-from cdgtool.source import files
+from cdgtool.source import files, git
 from cdgtool.source.digests import file_digest, source_files
 
-GIT_SECONDS = 20
 DISCOVERED = "the files under `discover`"
 MOST_FILES = 5000
 
@@ -35,9 +33,9 @@ def provenance(settings: Settings, sources: Mapping[str, str]) -> dict[str, str 
                 with path.open("rb") as file:
                     digest.update(hashlib.file_digest(file, "sha256").digest())
     found: dict[str, str | bool] = {}
-    if commit := _git(settings.root, "rev-parse", "--verify", "HEAD"):
+    if commit := git.ask(settings.root, "rev-parse", "--verify", "HEAD"):
         found["commit"] = commit
-        if (changes := _git(settings.root, "status", "--porcelain", "--untracked-files=no")) is not None:
+        if (changes := git.ask(settings.root, "status", "--porcelain", "--untracked-files=no")) is not None:
             found["modified"] = bool(changes)
     return {**found, "build": digest.hexdigest()[:16]}
 
@@ -71,13 +69,3 @@ def _named(settings: Settings, simulator: CommandSettings) -> Iterator[Path]:
         program = not simulator.build and os.access(path, os.X_OK) and path.is_relative_to(settings.root)
         if program or path.name.endswith((*files.SOURCES, *files.SCRIPTS, *files.FILE_LISTS, ".vvp")):
             yield path
-
-
-def _git(root: Path, *arguments: str) -> str | None:
-    """None where there is no git, no repository or no answer."""
-    command = ["git", "--no-optional-locks", "-c", "core.fsmonitor=false", "-C", str(root), *arguments]
-    try:
-        done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=GIT_SECONDS, check=True)
-    except (OSError, subprocess.SubprocessError):
-        return None
-    return done.stdout.decode(errors="replace").strip()

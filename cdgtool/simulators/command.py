@@ -5,7 +5,6 @@ from __future__ import annotations
 import errno
 import itertools
 import re
-import textwrap
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -13,17 +12,16 @@ from pathlib import Path
 
 from cdgtool.config.settings import Settings
 from cdgtool.discovery.exchange import read_drawn
-from cdgtool.errors import Interrupted, SimulatorError
+from cdgtool.errors import Interrupted
 from cdgtool.simulators import diagnosis, sharing
 from cdgtool.simulators.base import Job, Outcome, Status
+from cdgtool.simulators.build import InstrumentedBuild, build
 from cdgtool.simulators.cost import stated_cost
 from cdgtool.simulators.error_lines import ERROR_LINE
 from cdgtool.simulators.execution import Ending, Execution, Stopped, execute
 from cdgtool.simulators.folders import NO_SPACE, DiskFull, RunFolder, run_folder
 from cdgtool.simulators.invocation import (
     Invocation,
-    build_command,
-    build_folder,
     command_settings,
     invocation,
     tool_environment,
@@ -32,9 +30,8 @@ from cdgtool.simulators.launcher import LAUNCHER_LOG, NotRun, launch
 from cdgtool.simulators.output import log_tail, read_log, shown
 from cdgtool.simulators.process import end_processes, new_mark
 from cdgtool.simulators.verdict import Verdict, excuses, judge
-from cdgtool.source.mirror import update_mirror
-
-BUILD_LOG = "build.log"
+from cdgtool.source import git
+from cdgtool.source.mirror import BUILD_LOG
 
 
 class CommandSimulator:
@@ -45,35 +42,31 @@ class CommandSimulator:
     def __init__(
         self, settings: Settings, folder: Path, wanted: Callable[[], bool] = lambda: True, on_farm: bool = False
     ) -> None:
-        self._settings = settings.with_mirror(folder)
+        self._settings = settings.with_mirror_in(folder) if on_farm else settings.with_mirror(folder)
         self._simulator = command_settings(settings)
         self._folder = folder.resolve()
         self._wanted, self._on_farm = wanted, on_farm
-        self._environment = tool_environment()
+        self._environment = git.detached(tool_environment()) if settings.discovery else tool_environment()
+        self._copy: InstrumentedBuild | None = None
         self._mark = new_mark(self._folder)
         self._serial = itertools.count()
         self._stops = 0
 
     def prepare(self) -> None:
         sharing.refuse_shared_files(self._settings)
-        if self._settings.discovery:
-            commands = [self._simulator.build or "", self._simulator.command]
-            update_mirror(self._settings.root, self._settings.discovery, self._folder, commands)
-        command, place = build_command(self._settings), build_folder(self._settings)
-        if not command:
+        if not self._settings.discovery:
+            build(self._settings, self._build_shell, self._folder / BUILD_LOG)
             return
-        self._folder.mkdir(parents=True, exist_ok=True)
-        log = self._folder / BUILD_LOG
-        execution = Execution(build_command(self._settings, to_run=True) or "", str(place), str(log), self._next_mark())
+        self._copy = self._copy or InstrumentedBuild(self._settings, self._folder, self._build_shell, self._environment)
         try:
-            code = execute(execution, self._environment, self._until_stop()).code
-        except Stopped:
-            raise Interrupted("interrupted during the build; run the same command to go on") from None
-        if code:
-            raise SimulatorError(
-                f"the build failed ({diagnosis.describe_exit(code)})\n  command: {command}\n"
-                f"  folder: {place}\n  end of {log}:\n{textwrap.indent(log_tail(log), '    ')}"
-            )
+            self._copy.prepare()
+        except BaseException:
+            self._copy.close()
+            raise
+        self._settings = self._copy.settings
+
+    def notices(self) -> list[str]:
+        return self._copy.notices() if self._copy else []
 
     def run(self, job: Job) -> Outcome:
         """Raises `DiskFull`, since no simulation can be judged until there is space."""
@@ -97,6 +90,15 @@ class CommandSimulator:
     def stop(self) -> None:
         self._stops += 1
         end_processes(lambda mark: mark.startswith(self._mark))
+        if self._copy:
+            self._copy.close()
+
+    def _build_shell(self, command: str, folder: Path, log: Path) -> int:
+        execution = Execution(command, str(folder), str(log), self._next_mark())
+        try:
+            return execute(execution, self._environment, self._until_stop()).code
+        except Stopped:
+            raise Interrupted("interrupted during the build; run the same command to go on") from None
 
     @cached_property
     def _strays(self) -> list[str]:

@@ -5,16 +5,14 @@ from __future__ import annotations
 import errno
 import glob
 import os
-import shutil
-import stat
 import tempfile
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from cdgtool.simulators.invocation import TEMPLATE_FILE, Invocation, rerun_script
 from cdgtool.simulators.launcher import LAUNCHER_LOG
 from cdgtool.simulators.process import reap_orphans
+from cdgtool.source.files import remove_tree
 from coverage_models.errors import InputError
 
 LOG = "cdgtool.log"  # not sim.log or run.log, which test benches write themselves
@@ -110,17 +108,4 @@ class RunFolder:
         script.chmod(0o755)
 
     def remove(self) -> None:
-        try:
-            shutil.rmtree(self.path)
-        except OSError:
-            _make_writable(self.path)
-            shutil.rmtree(self.path, ignore_errors=True)
-
-
-def _make_writable(folder: Path) -> None:
-    """Sources copied out of version control are often read-only, folders and all."""
-    for parent, names, _ in os.walk(folder):
-        for path in (Path(parent, name) for name in names):
-            with suppress(OSError):
-                if not path.is_symlink():
-                    path.chmod(stat.S_IRWXU)
+        remove_tree(self.path)

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import glob
 import os
+import shutil
+import stat
 from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 SYSTEMVERILOG = (".sv", ".svh", ".v", ".vh", ".svi", ".svp", ".inc")
@@ -17,7 +20,8 @@ SETTINGS = (".txt", ".hjson", ".yml", ".yaml", ".toml", ".cfg", ".ini")
 PRODUCTS = (".vvp", ".o", ".a", ".so")
 WAVES = (".vcd", ".fst", ".fsdb", ".vpd", ".wlf", ".ghw")
 
-STORE, MIRROR_INDEX = "campaign.sqlite", ".cdgtool-mirror.json"
+STORE, MIRROR_INDEX, CACHE_MARK = "campaign.sqlite", ".cdgtool-mirror.json", ".cdgtool-builds"
+MOST_TEXT = 1 << 20  # of a file that is read for the paths in it
 VERSION_CONTROL = (".git", ".hg", ".svn")
 CACHES = ("__pycache__", ".pytest_cache")
 _BUILD_FOLDERS = ("obj_dir", "sim_build", "csrc", "xsim.dir", "xcelium.d", ".daidir")
@@ -32,8 +36,8 @@ def is_script(path: Path) -> bool:
 
 
 def is_output(folder: Folder) -> bool:
-    """Whether cdgtool wrote it: a campaign's folder, or a mirror."""
-    return _has(folder, STORE, MIRROR_INDEX)
+    """Whether cdgtool wrote it: a campaign's folder, a mirror, or the cache of those."""
+    return _has(folder, STORE, MIRROR_INDEX, CACHE_MARK)
 
 
 def is_installed(folder: Folder) -> bool:
@@ -117,3 +121,24 @@ def stamp(path: Folder) -> str:
     except OSError:
         return ""
     return f"{status.st_size} {status.st_mtime_ns} {status.st_mode}"
+
+
+def short_text(path: Path) -> str:
+    """Empty for a file that is large, binary or unreadable."""
+    with suppress(OSError):
+        if path.is_file() and path.stat().st_size <= MOST_TEXT:
+            return "" if b"\0" in (data := path.read_bytes()) else os.fsdecode(data)
+    return ""
+
+
+def remove_tree(folder: Path) -> None:
+    """Sources copied out of version control are often read-only, folders and all."""
+    try:
+        shutil.rmtree(folder)
+    except OSError:
+        for parent, names, _ in os.walk(folder):
+            for path in (Path(parent), *(Path(parent, name) for name in names)):
+                with suppress(OSError):
+                    if not path.is_symlink():
+                        path.chmod(stat.S_IRWXU)
+        shutil.rmtree(folder, ignore_errors=True)

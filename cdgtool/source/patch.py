@@ -6,11 +6,18 @@ import difflib
 import os
 import re
 from pathlib import Path
+from typing import Protocol
 
-from cdgtool.discovery.find import Found
+
+class Rewrite(Protocol):
+    @property
+    def originals(self) -> dict[Path, bytes]: ...
+
+    @property
+    def rewritten(self) -> dict[Path, bytes]: ...
 
 
-def patch(found: Found, root: Path) -> bytes:
+def patch(found: Rewrite, root: Path) -> bytes:
     """What turns the files as they are now into the instrumented ones. Bytes, so that any encoding and CRLF survive."""
     top, diffs = patch_folder(found, root), []
     for path, wanted in sorted((found.originals | found.rewritten).items()):
@@ -19,7 +26,7 @@ def patch(found: Found, root: Path) -> bytes:
     return b"".join(diffs)
 
 
-def patch_folder(found: Found, root: Path) -> Path:
+def patch_folder(found: Rewrite, root: Path) -> Path:
     """Where the diff applies. `git apply` takes no `../`, so this holds the root and every rewritten file."""
     return Path(os.path.commonpath([root, *found.rewritten]))
 

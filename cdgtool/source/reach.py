@@ -21,12 +21,12 @@ class Size(NamedTuple):
 
 NAMED = Size(20_000, 1 << 30)  # a larger tree outside the root, such as a tool's installation, is linked and not copied
 SPARE = Size(5_000, 1 << 28)  # for all the neighbours that no script names
-MOST_TEXT = 1 << 20  # of a file that is read for the paths in it
 
 _LEFT_OUT = (*files.VERSION_CONTROL, *files.CACHES)
 _UPWARDS = re.compile(r"(?<![\w.])\.\.(?:[/\"', ]+\.\.)*(?![\w.])(?:[/\"', ]*?/([\w.+/-]+))?")
 _PYTHON_UPWARDS = re.compile(r"(?:\.parent\b)+|\.parents\[(\d)\]|(?:(?:os\.path\.)?dirname\()+")
 _QUOTED_UPWARDS = re.compile(r'"[^"\n]*\.\./[^"\n]*"')
+_ASKS_GIT_FOR_TOP = re.compile(r"--show-(toplevel|cdup|superproject)|--git-dir|\bls-files\b")
 _WORD = re.compile(r"[\w.+-]+")
 
 
@@ -35,7 +35,7 @@ class Reach:
     folders: set[Path] = field(default_factory=set)
     copies: set[Path] = field(default_factory=set)
     links: dict[Path, Path] = field(default_factory=dict)  # to the real path that each stands for
-    repository: Path | None = None  # if the build asks git for it
+    built: set[Path] = field(default_factory=set)  # the folders that the user's own build wrote
 
 
 def reach(root: Path, rewritten: Collection[Path], commands: Iterable[str], campaign: Path) -> Reach:
@@ -75,7 +75,7 @@ class _Survey:
 
     def _copy_spare(self) -> None:
         """The smallest first."""
-        paths = [path for path in self._neighbours() if not _is_common(path.parent) and not is_installed(path)]
+        paths = [path for path in self._neighbours() if not is_common(path.parent) and not is_installed(path)]
         room = SPARE
         for size, path in sorted((size, path) for path in paths if (size := measure(path, SPARE))):
             if size.files <= room.files and size.bytes <= room.bytes:
@@ -131,12 +131,15 @@ class _Survey:
         self._reach.links.pop(path, None)
         if path.is_symlink():
             self._reach.links[path] = real = Path(os.path.realpath(path))
-            if real.exists() and real not in self._root.parents:
+            if real in self._root.parents:  # as a script that climbs
+                self._open.add(real)
+            elif real.exists():
                 self._outside(real)
         elif path.is_dir() and is_installed(path) and path not in self._needed:
             self._reach.links[path] = path
         elif path.is_dir():
             self._reach.folders.add(path)
+            self._reach.built.update([path] if path not in self._needed and files.is_built(path) else [])
             for entry in self._entries(path):
                 self._copy(entry)
         elif path.is_file() and os.access(path, os.R_OK):
@@ -154,9 +157,7 @@ class _Survey:
         ]
 
     def _read(self, path: Path) -> None:
-        text = path.read_text("latin-1") if path.stat().st_size <= MOST_TEXT else ""
-        if "\0" in text:
-            return
+        text = files.short_text(path)
         self._note(text if is_script(path) else " ".join(_QUOTED_UPWARDS.findall(text)), path.parent)
         for match in _PYTHON_UPWARDS.finditer(text if path.suffix == ".py" else ""):
             steps = int(match[1]) + 1 if match[1] else match[0].count("parent") + match[0].count("dirname")
@@ -175,16 +176,15 @@ class _Survey:
                 known = next(one for one in (path, *path.parents) if os.path.exists(one))
                 self._named.update([known] if top in known.parents else [])
                 self._open.update([known] if top in known.parents and known in self._needed else [])
-        if "--show-toplevel" in text:
+        if _ASKS_GIT_FOR_TOP.search(text):
             tops = [folder for folder in (self._root, *self._root.parents) if (folder / ".git").exists()]
-            self._reach.repository = tops[0] if tops else None
             self._open.update(tops[:1])
 
     def _climb(self, folder: Path, steps: int) -> None:
         self._open.update(folder.parents[steps - 1 : steps] if steps > 0 else ())
 
 
-def _is_common(folder: Path) -> bool:
+def is_common(folder: Path) -> bool:
     """Whether it holds much that has nothing to do with the project, as a home folder and /tmp do."""
     return Path.home().resolve().is_relative_to(folder) or bool(folder.stat().st_mode & stat.S_ISVTX)
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from cdgtool.campaign.run.differences import design_differences, knob_differences, search_differences
 from cdgtool.config.settings import Settings
+from cdgtool.discovery.knobs import as_stored
 from cdgtool.engine.protection import refuse_foreign_folder
 from cdgtool.simulators.base import Status
 from cdgtool.simulators.process import reap_orphans
@@ -47,6 +48,9 @@ def open_campaign(
         reap_orphans(folder)
         contents = writer.read()
         stored = contents.settings
+        if settings.discovery and stored.discovery:
+            discovery, kept = as_stored(settings.discovery, settings.knobs, stored.discovery, stored.knobs)
+            settings = replace(settings, discovery=discovery, knobs=kept)
         if keep_search:
             settings = replace(settings, search=stored.search, run=stored.run)
         knobs = knob_differences(stored, settings)
