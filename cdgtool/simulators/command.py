@@ -26,10 +26,10 @@ from cdgtool.simulators.invocation import (
     invocation,
     tool_environment,
 )
+from cdgtool.simulators.judging import Judgement, excuses, judge
 from cdgtool.simulators.launcher import LAUNCHER_LOG, NotRun, launch
 from cdgtool.simulators.output import log_tail, read_log, shown
 from cdgtool.simulators.process import end_processes, new_mark
-from cdgtool.simulators.verdict import Verdict, excuses, judge
 from cdgtool.source import git
 from cdgtool.source.mirror import BUILD_LOG
 
@@ -112,15 +112,20 @@ class CommandSimulator:
             killed = diagnosis.killed_from_outside(ending.code) and not ending.timed_out
             if killed and self._settings.run.retries and not diagnosis.design_error(read_log(folder.log)):
                 ending = self._execute(call, folder, wanted)
-            verdict, seconds, log = judge(self._settings, call, ending, folder), ending.seconds, folder.log
+            judgement, seconds, log = judge(self._settings, call, ending, folder), ending.seconds, folder.log
         except NotRun as error:
             seconds, log = 0.0, folder.path / LAUNCHER_LOG
-            verdict = _launcher_verdict(error.code, read_log(log))
-        passed = verdict.status is Status.PASSED
+            judgement = _launcher_judgement(error.code, read_log(log))
+        passed = judgement.status is Status.PASSED
         folder.check_space(suspect=not passed)
         drawn = read_drawn(folder.path) if self._settings.discovery else frozenset()
         outcome = Outcome(
-            verdict.status, seconds, verdict.coverage, command=call.command, drawn=drawn, error_line=verdict.error_line
+            judgement.status,
+            seconds,
+            judgement.coverage,
+            command=call.command,
+            drawn=drawn,
+            error_line=judgement.error_line,
         )
         if self._simulator.cost:
             logs = [log, *(file for pattern in call.logs for file in folder.find(pattern))]
@@ -129,7 +134,7 @@ class CommandSimulator:
             folder.remove()
             return outcome
         folder.keep()
-        return replace(outcome, error=verdict.error, log_tail=log_tail(log), folder=str(folder.path))
+        return replace(outcome, error=judgement.error, log_tail=log_tail(log), folder=str(folder.path))
 
     def _execute(self, call: Invocation, folder: RunFolder, wanted: Callable[[], bool]) -> Ending:
         simulator = self._simulator
@@ -158,13 +163,13 @@ class CommandSimulator:
         return lambda: self._stops == stops and self._wanted()
 
 
-def _launcher_verdict(code: int, log: str) -> Verdict:
+def _launcher_judgement(code: int, log: str) -> Judgement:
     if code == 0:
         cause = "the launcher returned before the simulation ended; it must wait for it, as `bsub -K` and `srun` do"
-        return Verdict(Status.BROKEN, cause)
+        return Judgement(Status.BROKEN, cause)
     if not_started := diagnosis.start_error(code, log):
-        return Verdict(Status.BROKEN, f"the launcher cannot run: {not_started}")
+        return Judgement(Status.BROKEN, f"the launcher cannot run: {not_started}")
     # A refusal need not sound like an error: LSF says "Bad queue name. Job not submitted."
     last_words = [line for line in log.splitlines() if line.strip() and not re.match(r"<<|Job <|Exiting", line)][-1:]
     cause = diagnosis.first_error(log) or shown("".join(last_words)) or diagnosis.describe_exit(code)
-    return Verdict(Status.LOST, f"the launcher lost the job: {cause}")
+    return Judgement(Status.LOST, f"the launcher lost the job: {cause}")

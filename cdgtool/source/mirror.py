@@ -61,6 +61,9 @@ class Mirror:
         changed, added = self._changed(), self._wanted.keys() - self._placed.keys()
         changed = [path for path in changed if not (self._was_overwritten(path) and self._is_product(path))]
         added = {path for path in added if not self._is_product(path)}
+        links = [path for path in changed if self._placed[path][0].startswith(_LINK)]
+        if links or any(self._wanted[path].startswith(_LINK) and self._copy(path).is_dir() for path in added):
+            return False
         made = set(self._made())
         if not made.issuperset(self._products) or any(map(self._was_tampered_with, self._texts)):
             return False

@@ -13,7 +13,7 @@ READ = ["campaign.yaml", "run.sh", "lib/helper.sh", "sim/Makefile", "sim/files.f
 @pytest.fixture
 def settings(tmp_path):
     texts = dict.fromkeys([*READ, "report.html", "notes.txt", "results.xml"], "x") | {
-        "campaign.yaml": "simulator: {build: make -C sim, command: 'sh {root}/run.sh', coverage: c, results: results.xml}"
+        "campaign.yaml": "simulator: {build: make -C sim, command: 'sh {root}/run.sh', coverage: results.xml}"
         "\ncoverage: {target_file: targets}  # see notes.txt",
         "run.sh": '. "$(dirname "$0")"/lib/helper.sh; sim +image=$ROOT/image.hex',
         "sim/Makefile": "all: ; verilator -f files.f\n../report.html ../regress.sh: ; cdgtool",

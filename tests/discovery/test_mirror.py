@@ -250,7 +250,8 @@ def test_git_reads_the_users_repository_and_changes_nothing_of_it(tmp_path, monk
         git(top, *words)
     (top / "README").write_text("not committed")
     script = """
-        git describe --tags > {instrumented}/../../version; git rev-parse --show-toplevel >> {instrumented}/../../version
+        git describe --tags > {instrumented}/../../version
+        git rev-parse --show-toplevel >> {instrumented}/../../version
         echo built >> "$(git rev-parse --show-cdup)README"
         g='git -c user.name=a -c user.email=a@example.org'
         $g stash; $g tag v2; $g commit --allow-empty -m more; $g config user.name b; $g gc --prune=now; $g clean -fdx
@@ -322,7 +323,7 @@ def test_a_build_that_fails_for_the_original_too_or_only_once_blames_no_site(tmp
     simulator = prepared(root, f"! mkdir {tmp_path}/licence.log", tmp_path / "a.cdg")
     assert simulator.notices() == []
     simulator.stop()
-    assert (mirrored(root, tmp_path / "a.cdg/instrumented") / "tb.sv").read_text().count("cdg_range(") > 4
+    assert (mirrored(root, tmp_path / "a.cdg/instrumented") / "tb.sv").read_text().count("cdg=$urandom_range") == 4
 
 
 def test_sources_are_read_once_unless_they_change(project, monkeypatch):
