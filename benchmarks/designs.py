@@ -9,15 +9,15 @@ from pathlib import Path
 from statistics import median
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
-sys.path.append(str(Path(__file__).parents[1]))  # the tests share the designs, and import them by these names
+sys.path.insert(0, str(Path(__file__).parents[1]))  # the tests share the designs, and import them by these names
 
 from benchmarks import synthetic, synthetic_benches
 from cdgtool.bench.run import Run
 from cdgtool.bench.runner import run_bench
 from cdgtool.bench.strategies import factories
-from cdgtool.config.load import load_settings
 from cdgtool.config.settings import Settings
 from cdgtool.config.shipped import find_campaign
+from cdgtool.engine.loading import load_campaign
 from cdgtool.search.strategy import StrategyFactory
 from cdgtool.simulators.base import Job, Outcome, Simulator
 from cdgtool.simulators.factory import make_simulator
@@ -59,15 +59,22 @@ class Deaf:
 
 
 class Case:
-    """From `DESIGN[+DEAD]:BUDGET:RUNS[:BATCH]`, where DEAD is a number of knobs to add that do nothing."""
+    """From `DESIGN[+DEAD]:BUDGET:RUNS[:BATCH]`, where DEAD is a number of knobs to add that do nothing.
+
+    DESIGN may be any campaign file.
+    """
 
     def __init__(self, text: str) -> None:
         name, budget, runs, *batch = text.split(":")
-        self.name, self.budget, self.runs = "-".join([name, *batch]), int(budget), int(runs)
+        self.name, self.budget, self.runs = (
+            "-".join([name.strip("./").replace("/", "-"), *batch]),
+            int(budget),
+            int(runs),
+        )
         base, _, dead = name.partition("+")
-        design, campaign = CASES[base]
+        design, campaign = CASES.get(base, (None, base))
         self._design = DESIGNS[design]() if design else None
-        settings = load_settings(find_campaign(campaign) if isinstance(campaign, str) else campaign)
+        settings = load_campaign(find_campaign(campaign) if isinstance(campaign, str) else campaign)
         if self._design:
             rename = synthetic.opaque_name if design == "opaque" else str
             coverage = replace(settings.coverage, target=tuple(map(rename, settings.coverage.target)))

@@ -35,6 +35,7 @@ from cdgtool.config.waivers import read_waivers
 from cdgtool.discovery import exchange
 from cdgtool.discovery.find import discover
 from cdgtool.discovery.sites import Discovery, Sources
+from cdgtool.source import files
 from cdgtool.templates import render
 from cdgtool.templates.knobs import Knob
 from cdgtool.templates.testlist import ARGS, TEST, ListedTest
@@ -84,6 +85,7 @@ class CheckedFile:
             require=tuple(written.require),
             known_failures=_known_failures(document, written),
             design=_design(document, written),
+            test_list=files.expanded(self.root, written.test_list) if written.test_list else None,
         )
 
 

@@ -292,6 +292,7 @@ class CampaignFile(Section):
     tests: Annotated[dict[str, TestSection], BeforeValidator(forms.read_tests)] = Field(
         {}, description="The tests, by name."
     )
+    test_list: Text | None = Field(None, description="The dvsim or riscv-dv file that `tests` came from, for exports.")
     require: Texts = Field([], description="Conditions that every template must meet, such as min_len <= max_len.")
     coverage: CoverageSection = Field(default_factory=CoverageSection.model_construct)
     known_failures: list[KnownFailureSection] = Field([], description="Failures that trip no gate.")

@@ -132,6 +132,7 @@ class Settings:
     require: tuple[str, ...] = ()
     known_failures: tuple[KnownFailure, ...] = ()
     design: DesignSettings = field(default_factory=DesignSettings)
+    test_list: Path | None = None  # the runner's own list, whose entries an export keeps
 
     @property
     def rules(self) -> Rules:

@@ -1,4 +1,7 @@
-"""JSON, a value at a time, so that a long list is never in memory whole."""
+"""JSON, a value at a time, so that a long list is never in memory whole.
+
+ijson would stream it too, but does not tell on which line a value stands, and every error here names its line.
+"""
 
 from __future__ import annotations
 

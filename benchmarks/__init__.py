@@ -1,0 +1,1 @@
+"""A regular package, since another package installs a folder of this name."""
