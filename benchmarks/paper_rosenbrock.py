@@ -1,4 +1,9 @@
-"""The paper's first experiment: IF, a surrogate alone and DNNAIF on the noisy Rosenbrock function."""
+"""The paper's first experiment: IF, a surrogate alone and DNNAIF on the noisy Rosenbrock function.
+
+The noise, start, trust region, iterations, points, layers and runs are the paper's. The function's a = 1 and b = 100,
+the width, the squared-norm head and the first points are our choice. Its "1000 iterations" of training are spread over
+a run, 100 before each iteration; `--training-steps 1000` gives each fit as many.
+"""
 
 from __future__ import annotations
 
