@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
-from cdgtool.source.files import SYSTEMVERILOG
+from cdgtool.source.files import SYSTEMVERILOG, VERSION_CONTROL, is_installed, walk
 from coverage_models.errors import InputError
 
 RECORD = "__verFiles.dat"
@@ -33,6 +33,8 @@ class Compilation:
     lists: tuple[Path, ...] = ()  # the file lists
     variables: Mapping[str, str] = field(default_factory=dict)  # that start a path in a list, with their values
     also_read: tuple[Path, ...] = ()  # from a record only: headers, modules found through -y, and .vlt files
+    missing: tuple[Path, ...] = ()  # files that are named and do not exist
+    unset: tuple[str, ...] = ()  # variables that a list uses and that have no value
     gaps: tuple[str, ...] = ()  # what could not be read or resolved; with any, the rest may be incomplete
 
     def option(self, *names: str) -> str | None:
@@ -75,6 +77,14 @@ _JOINED: dict[str, dict[str, _Role]] = {  # options with the value in the same w
     **dict.fromkeys(("qrun", "vopt", "vsim"), _roles(parameter="-G -g")),
 }
 _PLUS = _roles(include="+incdir+", define="+define+", library="+libdir+")
+_PREDEFINED = {
+    "verilator": "VERILATOR",
+    "iverilog": "__ICARUS__",
+    **dict.fromkeys(("vcs", "vlogan"), "VCS"),
+    **dict.fromkeys(("xrun", "xmvlog"), "XCELIUM INCA"),
+    **dict.fromkeys(("vlog", "qrun"), "MODEL_TECH QUESTA"),
+    "xvlog": "XILINX_SIMULATOR",
+}
 _VARIABLE = re.compile(r"\$(?:\{(\w+)\}|\((\w+)\)|(\w+))")
 _LIST_WORD = re.compile(r"""(?:/\*.*?\*/|(?://|\#)[^\n]*)|((?:\\.|"(?:\\.|[^"\\])*"|[^\s"\\])+)""", re.DOTALL)
 _RECORD_LINE = re.compile(r'^([ST]) +(\d+) +(\d+)[ \d]+(?:"[^"]*" )?"(.*)"$', re.MULTILINE)
@@ -102,18 +112,24 @@ def joined(steps: Sequence[Compilation]) -> Compilation:
     for step in steps[1:]:
         merged = {
             name: tuple(dict.fromkeys((*getattr(whole, name), *getattr(step, name))))
-            for name in ("files", "includes", "libraries", "lists", "also_read", "gaps")
+            for name in ("files", "includes", "libraries", "lists", "also_read", "missing", "unset", "gaps")
         } | {name: {**getattr(whole, name), **getattr(step, name)} for name in ("defines", "parameters", "variables")}
         whole = replace(whole, **merged, top=step.top or whole.top, arguments=whole.arguments + step.arguments)  # type: ignore[arg-type]
     return whole
 
 
+def predefined(compilation: Compilation) -> dict[str, str]:
+    """The macros by which source tells which tool reads it."""
+    names = _PREDEFINED.get(compilation.tool, "").split()
+    is_timed = compilation.tool == "verilator" and not {"--timing", "--binary"}.isdisjoint(compilation.arguments)
+    return dict.fromkeys([*names, *["VERILATOR_TIMING"] * is_timed], "1")
+
+
 def find_records(top: Path) -> list[Path]:
     """Verilator's records under a built folder, the newest first. Links to folders are not followed."""
-    found = []
-    for folder, folders, names in os.walk(top):
-        folders[:] = [name for name in folders if name != ".git"]
-        found += [path for name in names if name.endswith(RECORD) and (path := Path(folder, name)).is_file()]
+    below = walk(top, lambda folder: folder.name in VERSION_CONTROL or is_installed(folder))
+    found = [folder / name for folder, names in below for name in names if name.endswith(RECORD)]
+    found = [path for path in found if path.is_file()]
     return sorted(found, key=lambda path: (-path.stat().st_mtime_ns, path))
 
 
@@ -180,6 +196,8 @@ class _Reader:
         self._arguments: list[str] = []
         self._lists: list[Path] = []
         self._variables: dict[str, str] = {}
+        self._missing: list[Path] = []
+        self._unset: list[str] = []
         self._gaps: list[str] = []
 
     def read(self, words: Sequence[str]) -> Compilation:
@@ -202,6 +220,8 @@ class _Reader:
             tuple(self._arguments),
             tuple(self._lists),
             self._variables,
+            missing=tuple(self._missing),
+            unset=tuple(dict.fromkeys(self._unset)),
             gaps=tuple(dict.fromkeys(self._gaps)),
         )
 
@@ -234,7 +254,7 @@ class _Reader:
             return
         self._lists.append(path)
         try:
-            text = os.fsdecode(path.read_bytes()).removeprefix("\ufeff")
+            text = os.fsdecode(path.read_bytes()).removeprefix("\ufeff").replace("\0", " ")
         except OSError as error:
             self._gaps.append(f"cannot read the file list {path}: {error.strerror}")
             return
@@ -260,6 +280,7 @@ class _Reader:
         def value(match: re.Match[str]) -> str:
             name = match[match.lastindex or 0]
             if (text := self._variables.get(name, self._environment.get(name))) is None:
+                self._unset.append(name)
                 self._gaps.append(f"{file} uses the variable {name}, which is not set")
             return match[0] if text is None else text
 
@@ -271,6 +292,7 @@ class _Reader:
         if found := next((path for place in places if os.path.isfile(path := _absolute(place, name))), None):
             return found
         if not _VARIABLE.search(name):
+            self._missing.append(_absolute(start, name))
             self._gaps.append(f"{_absolute(start, name)} is compiled, and does not exist")
         return None
 

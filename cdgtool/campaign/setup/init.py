@@ -16,11 +16,13 @@ from cdgtool.campaign.setup.lifting import Lifted, LiftedKnob, lift
 from cdgtool.campaign.setup.makefiles import MAKE, makefile_in
 from cdgtool.config.settings import SearchSettings
 from cdgtool.config.shipped import FILE_NAME, default_name
-from cdgtool.report.counts import counted
+from cdgtool.text import counted
 from coverage_models.errors import InputError
 
 _EXAMPLE_COMMAND = "{root}/obj_dir/Vtop +seed={seed} {plusargs}"
 _QUOTE = '"'
+_WIDTH = 120
+_COMPILER = re.compile(r"(?<![\w+.-])(verilator|iverilog|vcs|xrun|irun|qrun|vlog|xvlog|dsim)\s(?!-R\b)")
 _EXAMPLE_KNOBS = [
     LiftedKnob("op", {"weights": {"alu": 60, "mul": 10, "load": 30}}, "today's weights, scaled to sum to 1000"),
     LiftedKnob("latency", {"range": [0, 8], "default": 2}, "whole numbers, since both ends are"),
@@ -72,7 +74,7 @@ class Draft:
     """What a new campaign file says, and what to tell the user of it."""
 
     simulator: dict[str, object]  # by key; a build of None is left as a comment
-    discover: dict[str, list[str]] = field(default_factory=dict)
+    discover: dict[str, object] = field(default_factory=dict)
     knobs: list[LiftedKnob] = field(default_factory=list)
     remarks: dict[str, str] = field(default_factory=dict)  # in place of the usual comment on a key
     notes: list[str] = field(default_factory=list)
@@ -94,7 +96,7 @@ def write_campaign(
     if found:
         _take_tests(draft, found, guessed=command is None)
         draft.notes += notes
-    discover = [f"  {language}: {_inline(patterns)}" for language, patterns in draft.discover.items()]
+    discover = list(_discover_lines(draft))
     parts = {
         "name": _inline(default_name(root / file.name)),
         "discover": "\n".join(["", _DISCOVER, "discover:", *discover, ""]) if discover else "",
@@ -114,25 +116,40 @@ def write_campaign(
 
 
 def _draft(root: Path, command: str | None, coverage: str | None, build: str | None) -> Draft:
-    globs = systemverilog.stimulus_globs(root)
     # A SystemVerilog bench that is built right here comes before a cocotb bench further down.
-    if bench := cocotb.find_bench(root, command, coverage, below=not (globs and makefile_in(root))):
-        return _cocotb_draft(bench, build)
+    is_built_here = bool(makefile_in(root)) and systemverilog.has_stimulus(root)
+    if python_bench := cocotb.find_bench(root, command, coverage, below=not is_built_here):
+        return _cocotb_draft(python_bench, build)
     coverage = coverage or "coverage.dat"
+    # A command may do its own compiling.
+    builds_itself = bool(command and not build and (MAKE.search(command) or _COMPILER.search(command)))
+    tried = command if builds_itself else build or ("make" if makefile_in(root) else None)
+    bench, notes = systemverilog.find_bench(root, tried, command or "", may_run=bool(build))
     if command is not None:
-        draft = _lifted_draft(lift(command, coverage, root, "{instrumented}" if globs else "{root}", build or ""))
-        if not (globs or draft.knobs):
+        if bench and builds_itself:
+            command = bench.build or command
+        draft = _lifted_draft(lift(command, coverage, root, "{instrumented}" if bench else "{root}", build or ""))
+        if not (bench or draft.knobs):
             draft.notes.append("No knobs were found, so only the seed will vary. Add `discover` or `template`.")
-    elif globs:
-        guess = systemverilog.guessed_command(root, build)
-        note = "The command is a guess: look it over." if guess else "Fill in your simulator's command."
-        draft = Draft({"command": guess or systemverilog.UNKNOWN_COMMAND}, notes=[note])
+    elif bench:
+        note = "The command is a guess: look it over." if bench.command else "Fill in your simulator's command."
+        draft = Draft({"command": bench.command or systemverilog.UNKNOWN_COMMAND}, notes=[note])
     else:
-        notes = ["Fill in your command, coverage file and knobs."]
-        draft = Draft({"command": _EXAMPLE_COMMAND}, knobs=_EXAMPLE_KNOBS, notes=notes)
+        note = "Fill in your command, coverage file and knobs."
+        draft = Draft({"command": _EXAMPLE_COMMAND}, knobs=_EXAMPLE_KNOBS, notes=[note])
     draft.simulator = {"build": build, **draft.simulator, "coverage": coverage}
-    if globs:
-        _add_discovery(draft, root, globs, is_make=bool(command and MAKE.search(command)))
+    if bench or not draft.knobs or command is None:
+        draft.notes[:0] = [line for note in notes for line in note.splitlines()]
+    if bench:
+        draft.discover, draft.remarks["build"] = bench.discover, _BUILD_IN_COPY
+        if not builds_itself:
+            draft.simulator["build"] = bench.build
+            draft.notes += (
+                [] if build else ["The build is taken to be `make`." if tried else "Fill in the build command."]
+            )
+        if bench.images and not MAKE.search(command or ""):
+            images = " ".join(f"{{instrumented}}/{shlex.quote(name)}" for name in bench.images)
+            draft.simulator["command"] = f"ln -s {images} . && {draft.simulator['command']}"
     return draft
 
 
@@ -140,18 +157,6 @@ def _lifted_draft(lifted: Lifted) -> Draft:
     names = ", ".join(knob.name for knob in lifted.knobs)
     said = [f"These knobs come from the command: {names}. Their ranges are guesses: look them over."] * bool(names)
     return Draft({"command": lifted.command}, knobs=lifted.knobs, notes=[*said, *lifted.notes])
-
-
-def _add_discovery(draft: Draft, root: Path, globs: list[str], is_make: bool) -> None:
-    draft.discover["systemverilog"], draft.remarks["build"] = globs, _BUILD_IN_COPY
-    draft.notes.insert(0, f"Knobs will be discovered in {', '.join(globs)}.")
-    if is_make:
-        return
-    if draft.simulator["build"] is None:
-        draft.simulator["build"] = "make" if makefile_in(root) else None
-        draft.notes.append("The build is taken to be `make`." if makefile_in(root) else "Fill in the build command.")
-    if images := " ".join(f"{{instrumented}}/{shlex.quote(name)}" for name in systemverilog.memory_images(root)):
-        draft.simulator["command"] = f"ln -s {images} . && {draft.simulator['command']}"
 
 
 def _take_tests(draft: Draft, found: testlists.FoundTests, guessed: bool) -> None:
@@ -182,6 +187,14 @@ def _cocotb_draft(bench: cocotb.Bench, build: str | None) -> Draft:
     remarks = {"build": _BUILD_IN_COPY} | {key: textwrap.fill(text, 116) for key, text in bench.remarks.items()}
     notes = [f"Found a cocotb bench. Knobs will be discovered in {', '.join(bench.python)}.", *bench.notes]
     return Draft(simulator, {"python": list(bench.python)}, remarks=remarks, notes=notes)
+
+
+def _discover_lines(draft: Draft) -> Iterator[str]:
+    for key, value in draft.discover.items():
+        if len(line := f"  {key}: {_inline(value)}") > _WIDTH and isinstance(value, list):
+            yield from (f"  {key}:", *(f"    - {_inline(item)}" for item in value))
+        else:
+            yield line
 
 
 def _simulator_lines(draft: Draft) -> Iterator[str]:

@@ -7,7 +7,7 @@ import re
 import shlex
 from pathlib import Path
 
-from cdgtool.discovery.python.runtime.isolate import is_installed, is_output
+from cdgtool.source.files import is_installed, is_output
 from cdgtool.source.reach import Size, measure
 
 MAKE = re.compile(r"(?:^|(?<=[;&|(]))\s*(?:\w+=\S*\s+)*(?:\S*/)?g?make(?=\s|$)")

@@ -1,4 +1,4 @@
-"""What a folder shows of a SystemVerilog test bench: its sources, and how it is built and run."""
+"""A SystemVerilog test bench: where its knobs are to be discovered, and how it is built and run."""
 
 from __future__ import annotations
 
@@ -6,56 +6,121 @@ import glob
 import os
 import re
 import shlex
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
-from cdgtool.campaign.setup.makefiles import makefile_in
+from cdgtool.campaign.setup.builds import CLASS, RANDOM, Originals, code_of, program_of, read_build
+from cdgtool.config.forms import MACRO_NAME
 from cdgtool.source import files
+from cdgtool.source.compilation import Compilation, predefined
+from cdgtool.text import counted
 
-_RANDOM = re.compile(rb"\$u?random|\brand(c|case|omize)?\b|`uvm_do")
+UNKNOWN_COMMAND = "{instrumented}/obj_dir/Vtop +verilator+seed+{seed} {plusargs}"
 _IMAGE = re.compile(rb'\$readmem[bh]\s*\(\s*"(?:\./)?([^"/\n\0]+)')
-_CLASS = re.compile(rb"\bendclass\b|\bconstraint\b")
 _BENCH_NAME = re.compile(r"(?<![a-z])(tb|test|bench|sim|verif|dv)", re.IGNORECASE)
 _PLAIN_VERILOG = (".v", ".vh")
-UNKNOWN_COMMAND = "{instrumented}/obj_dir/Vtop +verilator+seed+{seed} {plusargs}"
+_SEEDS = {"verilator": "+verilator+seed+{seed}", "vcs": "+ntb_random_seed={seed}"}
+_FEWEST_FOR_GLOB = 4
 
 
-def stimulus_globs(root: Path) -> list[str]:
+@dataclass(frozen=True)
+class Bench:
+    discover: dict[str, object]  # the campaign file's block
+    build: str | None  # led to the copy
+    command: str | None  # a guess
+    images: list[str]  # the entries of the folder that `$readmemh` needs in a simulation's own folder
+
+
+def has_stimulus(root: Path) -> bool:
+    return bool(_stimulus_globs(root))
+
+
+def find_bench(
+    root: Path, build: str | None, command: str = "", *, may_run: bool = False
+) -> tuple[Bench | None, list[str]]:
+    """From what `build` compiles, or failing that from the files under `root`; and notes. None if nothing is random."""
+    found = read_build(root, build, command, may_run=may_run)
+    compiled, notes = found.compiled, found.notes
+    if compiled and compiled.files:
+        sources = [path for path in compiled.files if compiled.tool == "verilator" or not _draws_in_design(path, root)]
+        if not any(RANDOM.search(code_of(path)) for path in sources):
+            return None, [f"Nothing is random in what {compiled.tool} compiles.", *notes]
+        discover = {"systemverilog": _patterns(sources, root), **_options(compiled, root)}
+        what = f"the {counted(len(sources), 'file')} that {compiled.tool} compiles"
+        notes = [f"Knobs will be discovered in {what}" + (f" for {compiled.top}." if compiled.top else "."), *notes]
+        if compiled.tool == "verilator" and not any(re.match("--?coverage", word) for word in compiled.arguments):
+            notes.append("The build has no --coverage: add it, unless the bench writes coverage of its own.")
+    elif globs := _stimulus_globs(root):
+        sources, discover = list(files.files_under(root, files.SYSTEMVERILOG)), {"systemverilog": globs}
+        notes = [
+            *notes,
+            f"So knobs will be discovered in all of {', '.join(globs)}: leave only what the build compiles.",
+        ]
+    else:
+        return None, notes if build else []
+    names = {os.fsdecode(name) for path in sources for name in _IMAGE.findall(code_of(path))}
+    images = sorted(name for name in names - {".", ".."} if os.path.exists(root / name))
+    return Bench(discover, found.command, compiled and _command(compiled, root), images), notes
+
+
+def _options(compiled: Compilation, root: Path) -> dict[str, object]:
+    def named(values: dict[str, str]) -> dict[str, object]:
+        plain = re.compile(r"0|[1-9]\d{0,8}")
+        pairs = ((name, text) for name, text in values.items() if re.fullmatch(MACRO_NAME, name))
+        return {name: int(text) if plain.fullmatch(text) else text for name, text in pairs}
+
+    options = {
+        "include": [_written(folder, root) for folder in compiled.includes],
+        "define": named(predefined(compiled) | dict(compiled.defines)),
+        "top": compiled.top,
+        "parameters": named({name: text for name, text in compiled.parameters.items() if text}),
+    }
+    return {key: value for key, value in options.items() if value}
+
+
+def _patterns(sources: Sequence[Path], root: Path) -> list[str]:
+    """In the build's order, with a glob for a folder whose many files are all compiled."""
+    kinds: dict[tuple[Path, str], set[Path]] = defaultdict(set)
+    for path in sources:
+        kinds[path.parent, path.suffix].add(path)
+    globs = {
+        (folder, suffix): f"{glob.escape(_written(folder, root))}/*{suffix}".removeprefix("./")
+        for (folder, suffix), paths in kinds.items()
+        if len(paths) >= _FEWEST_FOR_GLOB and paths == set(folder.glob(f"*{suffix}"))
+    }
+    return list(dict.fromkeys(globs.get((path.parent, path.suffix)) or _written(path, root) for path in sources))
+
+
+def _written(path: Path, root: Path) -> str:
+    """A path that shares only the file system's top with the root is an installation's, and does not move with it."""
+    return files.relative(path, root) if path.parts[:2] == root.parts[:2] else str(path)
+
+
+def _command(compiled: Compilation, root: Path) -> str | None:
+    if compiled.tool not in _SEEDS or not (program := program_of(compiled)):
+        return None
+    return f"{{instrumented}}/{shlex.quote(files.relative(program, root))} {_SEEDS[compiled.tool]} {{plusargs}}"
+
+
+def _draws_in_design(path: Path, root: Path) -> bool:
+    """The copy of plain Verilog that draws must be built as SystemVerilog, which a design's file may not survive."""
+    if path.suffix not in _PLAIN_VERILOG or _BENCH_NAME.search(files.relative(path, root)):
+        return False
+    return bool(RANDOM.search(code := code_of(path))) and not CLASS.search(code)
+
+
+def _stimulus_globs(root: Path) -> list[str]:
     """Globs for each folder at the top that holds a test bench's source. None if nothing there is random."""
-    patterns, is_random = [], False
+    patterns, is_random, originals = [], False, Originals(root)
     for path in files.files_under(root, files.SYSTEMVERILOG):
-        if root not in path.parents or not os.access(path, os.R_OK):
+        if root not in path.parents or originals.of(path) != path or _draws_in_design(path, root):
             continue
-        name, text = path.relative_to(root), path.read_bytes()
-        draws = bool(_RANDOM.search(text))
-        if path.suffix in _PLAIN_VERILOG:  # its copy must be built as SystemVerilog, so a design's is left out
-            patterns += [glob.escape(str(name))] * (draws := draws and bool(_BENCH_NAME.search(str(name))))
-        elif draws or _CLASS.search(text):
+        name, code = path.relative_to(root), code_of(path)
+        is_random |= (draws := bool(RANDOM.search(code)))
+        if path.suffix in _PLAIN_VERILOG:
+            patterns += [glob.escape(str(name))] * draws
+        elif draws or CLASS.search(code):
             patterns.append((f"{glob.escape(name.parts[0])}/**/" if name.parts[1:] else "") + f"*{path.suffix}")
-        is_random |= draws
     return sorted(set(patterns)) if is_random else []
-
-
-def memory_images(root: Path) -> list[str]:
-    """The entries of the folder that `$readmemh` needs in a simulation's own folder."""
-    texts = (path.read_bytes() for path in files.files_under(root, files.SYSTEMVERILOG) if os.access(path, os.R_OK))
-    names = {os.fsdecode(name) for text in texts for name in _IMAGE.findall(text)}
-    return sorted(name for name in names - {".", ".."} if os.path.exists(root / name))
-
-
-def guessed_command(root: Path, build: str | None) -> str | None:
-    """How to run what the build command, or else the makefile, makes."""
-    makefile = makefile_in(root)
-    text = f"{build or ''}\n{makefile.read_text(errors='replace') if makefile else ''}"
-    text = re.sub(r"(?m)^\s*#.*", "", text).replace("\\\n", " ")
-
-    def option(*names: str) -> str | None:
-        match = re.search(rf"\s(?:{'|'.join(names)})[ =]+([\w./-]+)(?=\s|$)", text)
-        return match[1] if match else None
-
-    if re.search(r"(?i)\bverilator\b", text):
-        top = option("--?top-module", "--top")
-        built = [path.name for path in root.glob("obj_dir/V*") if not path.suffix and os.access(path, os.X_OK)]
-        if name := option("-o") or (top and f"V{top}") or next(iter(built), None):
-            program = os.path.normpath(os.path.join(option("--?Mdir") or "obj_dir", name))
-            return f"{{instrumented}}/{shlex.quote(program)} +verilator+seed+{{seed}} {{plusargs}}"
-    return "{instrumented}/simv +ntb_random_seed={seed} {plusargs}" if re.search(r"\bvcs\b", text) else None
