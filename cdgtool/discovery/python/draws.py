@@ -16,6 +16,7 @@ from typing import Any
 from cdgtool.discovery.python import constants, naming, seeding
 from cdgtool.discovery.python.names import Place, last_name, meanings
 from cdgtool.discovery.python.shapes import MOST_NUMBERS, Shape, argument, of_options, of_range, of_sequence
+from cdgtool.discovery.reasons.python import Python
 
 _STANDARD = {"randint", "randrange", "choice", "choices", "sample", "uniform", "getrandbits", "randbytes", "random"}
 _NUMPY = {"randint", "integers", "random_integers", "choice", "uniform", "random", "rand", "random_sample", "bytes"}
@@ -58,11 +59,11 @@ def function_of(place: Place, call: ast.Call, name: str) -> tuple[str, bool] | N
 def shape(place: Place, function: str, numpy: bool) -> Shape | str:
     """The site's knob, or why it has none."""
     if function in _REORDERS:
-        return "it only changes an order"
+        return Python.ONLY_REORDERS()
     if function not in (_NUMPY if numpy else _STANDARD):
-        return f"the distribution of {function} has no knob"
+        return Python.OTHER_DISTRIBUTION(function=function)
     if _makes_a_seed(place):
-        return "it makes a seed"
+        return Python.MAKES_A_SEED()
     first = argument(place, 0, "seq", "population", "a")
     if function in ("choice", "choices", "sample"):
         if numpy and (count := constants.whole(first)) is not None and not argument(place, 3, "p"):
@@ -136,7 +137,7 @@ def _chance(place: Place, values: range | tuple[float, float] | None) -> Shape |
     below, at_most = _shares_below(values, threshold)
     parts = zip((below, at_most - below, 1 - at_most), (-1, 0, 1), strict=True)
     chance = sum(share for share, side in parts if (test(side, 0) if on_left else test(0, side)))
-    return Shape("chance", chance=chance) if 0 < chance < 1 else "the comparison has only one outcome"
+    return Shape("chance", chance=chance) if 0 < chance < 1 else Python.CERTAIN_COMPARISON()
 
 
 def _shares_below(values: range | tuple[float, float], threshold: float) -> tuple[float, float]:

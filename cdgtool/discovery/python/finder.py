@@ -5,26 +5,29 @@ from __future__ import annotations
 import ast
 import keyword
 import re
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from importlib import resources
 from itertools import count
 from pathlib import Path
 
-from cdgtool.discovery.candidates import Candidate, Remark
+from cdgtool.discovery.candidates import Candidate, Error, Remark
 from cdgtool.discovery.exchange import MARK
+from cdgtool.discovery.knobs import shared_name
 from cdgtool.discovery.python import draws, naming, seeding, solvers
+from cdgtool.discovery.python.callers import Callers, Split
 from cdgtool.discovery.python.names import Names, Place, dotted, last_name
 from cdgtool.discovery.python.runtime.isolate import PACKAGE
 from cdgtool.discovery.python.shapes import Shape
 from cdgtool.discovery.python.source import Insertion, Source
+from cdgtool.discovery.reasons.python import Python
 from cdgtool.templates.knobs import Knob, Weights
 
-_NO_ROOM = "no line before it has room for an import; put an empty line at the top of the file"
-_REPLAYED = "another generator with the same seed may replay it, and does not make the same call"
 _SITES_HEAD = f'''"""The knobs that cdgtool found. Each stands around one call in the test bench's source. {MARK}*/"""
 
+from . import calls as _calls
 from . import odds as _odds
 '''
 
@@ -34,6 +37,7 @@ class _Site:
     shape: Shape
     calls: list[Place]  # those whose functions are wrapped
     hook: str = ""
+    parts: dict[Candidate, Place] = field(default_factory=dict)  # each with its call of the helper that draws
 
 
 class PythonFinder:
@@ -51,7 +55,21 @@ class PythonFinder:
         calls = [(place, call, dotted(place.at(call.func))) for file in files for place, call in _calls(file)]
         self._seeding = seeding.examine(calls)
         self.warnings += self._seeding.warnings
+        # Streams that replay each other stay in step only while all callers share a knob.
+        self._callers = Callers(files, lambda call: not self._why_fixed(call)) if seeding.never_repeats(calls) else None
         self._find(calls)
+
+    def errors(self, texts: Mapping[Path, bytes]) -> list[Error]:
+        """What Python's compiler finds wrong with these texts, or with the originals if there are none."""
+        found = []
+        for path, text in (texts or self.texts).items():
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    compile(text, path, "exec", dont_inherit=True)
+            except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+                line, message = getattr(error, "lineno", None) or 1, getattr(error, "msg", None) or str(error)
+                found.append(Error(path, line, type(error).__name__, message))
+        return found
 
     def _read(self, path: Path) -> Source | None:
         try:
@@ -59,7 +77,7 @@ class PythonFinder:
             source = Source(path, data)
         except (OSError, SyntaxError, ValueError, RecursionError, MemoryError) as error:
             cause = getattr(error, "msg", None) or getattr(error, "strerror", None) or str(error)
-            remark = Remark(path, getattr(error, "lineno", None) or 1, f"cannot be read as Python: {cause}")
+            remark = Remark(path, getattr(error, "lineno", None) or 1, Python.NOT_PYTHON(cause=cause))
             self.skipped.append(remark)
             self.warnings.append(remark)
             return None
@@ -75,7 +93,7 @@ class PythonFinder:
         for place, call, _ in calls:
             if place in functions and place not in followers:
                 function, numpy = functions[place]
-                shape = draws.shape(place, function, numpy) if twins.get(place) != [] else _REPLAYED
+                shape = draws.shape(place, function, numpy) if twins.get(place) != [] else Python.REPLAYED_STREAM()
                 variable = naming.variable(place)
                 compared = isinstance(shape, Shape) and shape.steering == "chance"
                 subject = ast.unparse(place.names.source.parents[call] if compared else call)
@@ -97,29 +115,42 @@ class PythonFinder:
         name = f"{naming.scope(place)}.{name}"
         details = (subject, shape.bounds, shape.chance, shape.options, shape.weights)
         candidate = Candidate(name, kind, shape.steering, path, line, *details)
-        self.candidates.append(candidate)
-        self._sites[candidate] = _Site(shape, calls, hook)
+        labels, complete = (self._callers and not hook and self._callers.of(place)) or Split({}, complete=False)
+        parts = {replace(candidate, name=label, shared=candidate): call for call, label in labels.items()}
+        self.candidates += [*[candidate] * (not complete), *parts]
+        self._sites[candidate] = _Site(shape, calls, hook, parts)
 
     def _why_fixed(self, place: Place) -> str | None:
         source = place.names.source
-        return source.why_fixed(place.call.func) or (None if source.header(self._root, place.node) else _NO_ROOM)
+        return source.why_fixed(place.call.func) or (
+            None if source.header(self._root, place.node) else Python.NO_ROOM_FOR_IMPORT()
+        )
 
     def rewrite(self, chosen: Mapping[Candidate, Knob]) -> dict[Path, bytes]:
         table, taken = list[str](), set[str]()
         wrapped: dict[Source, list[tuple[Place, str]]] = defaultdict(list)
-        for candidate, knob in chosen.items():
-            site = self._sites[candidate]
-            name = _identifier(knob.name, taken)
-            made = _construction(site.shape, knob)
+        numbers: dict[Place, int] = {}  # of the calls of helpers
+        for candidate, (one, knob) in {one.shared or one: (one, knob) for one, knob in chosen.items()}.items():
+            site, whole = self._sites[candidate], shared_name(one, knob) or knob.name
+            name, made = _identifier(whole, taken), _construction(site.shape, knob, whole)
             if site.hook == "vsc_weight":
                 arms = [_identifier(f"{name}_{index}", taken) for index in range(len(site.calls))]
                 table += [f"{name} = {made}\n"]
                 table += [f"{arm} = _solvers.vsc_weight({name}, {index})\n" for index, arm in enumerate(arms)]
             else:
                 arms = [name] * len(site.calls)
-                table.append(f"{name} = _solvers.{site.hook}({made})\n" if site.hook else f"{name} = {made}\n")
+                parts = [
+                    f"    {numbers.setdefault(call, len(numbers) + 1)}: "
+                    f"{_construction(site.shape, knob, whole, chosen[part].name) if part in chosen else None},\n"
+                    for part, call in site.parts.items()
+                ]
+                made += "".join([", {\n", *parts, "}"]) if parts else ""
+                table.append(f"{name} = {f'_solvers.{site.hook}' if site.hook else '_calls.draw'}({made})\n")
             for place, arm in zip(site.calls, arms, strict=True):
                 wrapped[place.names.source].append((place, arm))
+        for place, number in numbers.items():
+            table.append(f"{(name := _identifier(f'caller_{number}', taken))} = _calls.caller({number})\n")
+            wrapped[place.names.source].append((place, name))
         for place in self._seeding.unseeded:
             if not self._why_fixed(place):
                 wrapped[place.names.source].append((place, "_seeded"))
@@ -181,14 +212,14 @@ def _identifier(name: str, taken: set[str]) -> str:
     return free
 
 
-def _construction(shape: Shape, knob: Knob) -> str:
-    if not isinstance(knob, Weights):
-        return f"_odds.{shape.steering.title()}({knob.name!r})"
-    defaults = dict(zip(knob.options, knob.default, strict=True))
-    if shape.edges:
-        return f"_odds.Bands({knob.name!r}, {defaults}, {list(shape.edges)})"
-    slots = [None if slot is None else knob.options[slot] for slot in shape.slots]
-    return f"_odds.Weights({knob.name!r}, {defaults}{'' if slots == list(knob.options) else f', {slots}'})"
+def _construction(shape: Shape, knob: Knob, name: str, part: str = "") -> str:
+    kind, arguments = shape.steering.title(), [repr(name)]
+    if isinstance(knob, Weights):
+        kind = "Bands" if shape.edges else "Weights"
+        arguments.append(repr(dict(zip(knob.options, knob.default, strict=True))))
+        slots = list(shape.edges) or [None if slot is None else knob.options[slot] for slot in shape.slots]
+        arguments += [repr(slots)] * (slots != list(knob.options))
+    return f"_odds.{kind}({', '.join(arguments + [f'part={part!r}'] * bool(part))})"
 
 
 def _runtime() -> dict[str, bytes]:

@@ -11,14 +11,13 @@ from dataclasses import dataclass
 from cdgtool.discovery.candidates import Remark
 from cdgtool.discovery.python.constants import number
 from cdgtool.discovery.python.names import FUNCTIONS, Place, dotted, last_name, meanings, only
+from cdgtool.discovery.reasons.python import Seeds
 
 _NUMPY = r"numpy\.random\.(?:default_rng|RandomState|SeedSequence|MT19937|PCG64(?:DXSM)?|Philox|SFC64)"
 _SEEDS = re.compile(rf"random\.Random|{_NUMPY}|(?:random|numpy\.random|random\.Random\(\)|{_NUMPY}\(\))\.seed")
 _STATES = ("getstate", "setstate", "get_state", "set_state")
 _ENTROPY = re.compile(r"os\.urandom|os\.getrandom|secrets\.\w+|uuid\.uuid[14]|random\.SystemRandom")
 _CLOCKS = re.compile(r"time\.\w+|datetime\..*|os\.getpid|builtins\.id")
-_NO_REPLAY = "so a simulation cannot be replayed from its seed"
-_COPY_SEEDS = "so the simulation's seed does not reach it. The instrumented copy seeds it; to replay without the copy,"
 
 
 @dataclass(frozen=True)
@@ -46,18 +45,17 @@ def examine(calls: Sequence[tuple[Place, ast.Call, str]]) -> Seeding:
 
     for place, call, name in calls:
         if _ENTROPY.fullmatch(name):
-            warn(place, call, f"the seed does not reach {name}, {_NO_REPLAY}; draw from `random`")
+            warn(place, call, Seeds.SYSTEM_ENTROPY(name=name))
         elif _SEEDS.fullmatch(name):
             name, given = name.replace("()", ""), _given_seed(call)
             if given is None:
                 found.unseeded.append(place)
                 if not _is_seeded_later(place, calls):
-                    warn(place, call, f"{name}() is given no seed, {_COPY_SEEDS} pass it cocotb.RANDOM_SEED")
+                    warn(place, call, Seeds.UNSEEDED_GENERATOR(name=name))
             elif (fixed := number(place.at(given))) is not None:
-                advice = "it draws the same in every simulation; pass it cocotb.RANDOM_SEED"
-                warn(place, call, f"the seed does not reach {name}({fixed}): {advice}")
+                warn(place, call, Seeds.CONSTANT_SEED(name=name, seed=fixed))
             elif clock := _clock(place.at(given)):
-                warn(place, call, f"the seed does not reach {name}, which is seeded from {clock}, {_NO_REPLAY}")
+                warn(place, call, Seeds.CLOCK_SEED(name=name, clock=clock))
             elif _may_be_none(place.at(given)):
                 found.unseeded.append(place)
     if not any(name == "numpy.random.seed" for _, _, name in calls):
@@ -65,9 +63,7 @@ def examine(calls: Sequence[tuple[Place, ast.Call, str]]) -> Seeding:
             through_crv = _needs_weighted_choice(place, call)
             if through_crv or (re.fullmatch(r"numpy\.random\.[a-z_]+", name) and not _SEEDS.fullmatch(name)):
                 if not found.numpy:
-                    what = "NumPy's generator, numpy.random," + " from which crv draws," * through_crv
-                    advice = "call numpy.random.seed(cocotb.RANDOM_SEED % 2**32)"
-                    warn(place, call, f"{what} is never seeded, {_COPY_SEEDS} {advice}")
+                    warn(place, call, Seeds.UNSEEDED_NUMPY(through=" from which crv draws," * through_crv))
                 found.numpy.append(place)
     return found
 
@@ -129,6 +125,24 @@ def replays(draws: Sequence[Place], seedings: Sequence[Place]) -> Iterator[list[
         ]
         if len(met) > 1:
             yield met
+
+
+def never_repeats(calls: Sequence[tuple[Place, ast.Call, str]]) -> bool:
+    """Whether no two streams can start alike: a seed is given once at most, where that happens once in a test."""
+    starts = [
+        place
+        for place, call, name in calls
+        if last_name(call.func) in _STATES
+        or (_given_seed(call) and (_SEEDS.fullmatch(name) or last_name(call.func) == "seed"))
+        or (name in ("copy.copy", "copy.deepcopy") and re.search("rng|rand", ast.unparse(call), re.IGNORECASE))
+    ]
+    loops = (ast.For, ast.AsyncFor, ast.While, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
+    return len(starts) <= 1 and all(
+        _SEEDS.fullmatch(dotted(start.at(start.call.func)))
+        and _function(start) is _test(start)
+        and not any(isinstance(node, loops) for node in start.names.source.ancestors(start.node))
+        for start in starts
+    )
 
 
 def restarts(call: ast.Call, name: str) -> bool:

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 
 from cdgtool.discovery.python import constants
 from cdgtool.discovery.python.names import Place
+from cdgtool.discovery.reasons.python import Python
 from cdgtool.discovery.sites import Steering
 
 MOST_NAMES = 64  # options of one knob; a longer list is tilted
 MOST_NUMBERS = 16
-ONE_VALUE = "it has only one value"
+ONE_VALUE = Python.ONLY_ONE_VALUE()
 
 
 @dataclass(frozen=True)

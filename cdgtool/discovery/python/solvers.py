@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from cdgtool.discovery.python import constants, naming
 from cdgtool.discovery.python.names import Place, dotted, last_name, only
 from cdgtool.discovery.python.shapes import Shape, argument, of_options, of_range, of_sequence
+from cdgtool.discovery.reasons.python import Solvers
 
 NARROW = 8  # bits: a wider field that no constraint names is data, and its bits are biased
 _VSC = re.compile(r"vsc\.(?:types\.|attrs\.|constraints\.)?(\w+)")
@@ -29,7 +30,7 @@ def declared(place: Place, call: ast.Call, name: str) -> Declared | None:
     if last_name(call.func) in ("add_rand", "addRand") and isinstance(call.func, ast.Attribute):
         return _crv(place, call)
     if name in ("vsc.dc.rand", "vsc.dc.randc"):
-        return Declared("vsc.dc.rand", "", "the dataclass front end of PyVSC is not steered")
+        return Declared("vsc.dc.rand", "", Solvers.VSC_DATACLASS())
     if vsc := _VSC.fullmatch(name):
         return _vsc(place, call, vsc[1])
     if avl := _AVL.fullmatch(name):
@@ -49,7 +50,7 @@ def _vsc(place: Place, call: ast.Call, function: str) -> Declared | None:
     if function == "dist":
         return _dist(place)
     if function in ("randselect", "distselect", "methods.randselect", "methods.distselect"):
-        return Declared(f"vsc.{function}", "", "PyVSC makes this choice inside its library; use random.choices")
+        return Declared(f"vsc.{function}", "", Solvers.VSC_SELECT())
     typed: Place | None = place
     if function in ("rand_attr", "rand_list_t", "randsz_list_t"):
         typed = argument(place, 0, "t")
@@ -79,7 +80,7 @@ def _dist(place: Place) -> Declared:
     calls = [arm for arm in arms if isinstance(arm, ast.Call) and dotted(place.at(arm.func)).endswith(".weight")]
     parts = [(argument(place.at(one), 0, "val"), argument(place.at(one), 1, "w")) for one in calls]
     if not calls or len(calls) != len(arms) or not all(value and weight for value, weight in parts):
-        return Declared("vsc.dist", variable, "its weights are not written out as a list of vsc.weight")
+        return Declared("vsc.dist", variable, Solvers.VSC_WEIGHTS_UNLISTED())
     labels = [constants.label(value).replace("vsc.rng", "").replace(", ", "_to_") for value, _ in parts if value]
     # A weight for each value of a range is no share of the whole.
     weights = [
@@ -95,7 +96,7 @@ def _avl(place: Place, call: ast.Call, kind: str, width: str) -> Declared | None
         return None
     shape: Shape | str = Shape("bias")
     if kind in ("Fp", "Half", "Float", "Double"):
-        shape = "AVL's floating-point variables are not steered"
+        shape = Solvers.AVL_FLOAT()
     elif kind == "Enum":
         shape = of_sequence(place.at(call.args[-1]) if call.args else None)
     return Declared(f"avl.{kind}{width}", naming.variable(place), shape, "avl", (call,))

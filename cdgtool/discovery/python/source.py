@@ -15,6 +15,7 @@ from pathlib import Path
 
 from cdgtool.discovery.exchange import MARK
 from cdgtool.discovery.python.runtime.isolate import PACKAGE
+from cdgtool.discovery.reasons.python import Python
 
 ALIAS = "_cdg"
 _HEADER = (
@@ -76,9 +77,9 @@ class Source:
             start, end = self.span(function)
             # Before Python 3.12, the parser misplaces some fields of an f-string that spans lines.
             if self.text[start:end] != ast.unparse(function):
-                return "its place inside the f-string is not known; draw the value on a line of its own"
+                return Python.F_STRING_PLACE()
             if re.match(r"[\s)]*=", self.text[self.span(field.value)[1] :]):
-                return "the f-string prints the text of this call"
+                return Python.F_STRING_ECHO()
         return None
 
     def wrapped(self, function: ast.expr, site: str) -> list[Insertion]:

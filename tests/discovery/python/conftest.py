@@ -36,16 +36,16 @@ class Script:
         self.knobs = {knob.name.removeprefix("bench."): knob for knob in self.found.knobs}
         self.sites = {site.name.removeprefix("bench."): site for site in self.found.discovery.sites}
 
-    def start(self, folder, values, seed):
-        (folder / "cdgtool.knobs").write_text("".join(f"bench.{name} {value}\n" for name, value in values.items()))
+    def start(self, folder, values, seed, prefix="bench."):
+        (folder / "cdgtool.knobs").write_text("".join(f"{prefix}{name} {value}\n" for name, value in values.items()))
         program = f"import json, random; random.seed({seed}); import bench; print(); print(json.dumps(bench.result))"
         variables = {"PATH": os.environ["PATH"], "CDG_SEED": str(seed)}
         return subprocess.run(
             [self.python, "-c", program], cwd=folder, env=variables, capture_output=True, text=True, timeout=120
         )
 
-    def run(self, values=None, seed=1, original=False):
-        done = self.start(self.original if original else self.copy, values or {}, seed)
+    def run(self, values=None, seed=1, original=False, prefix="bench."):
+        done = self.start(self.original if original else self.copy, values or {}, seed, prefix)
         assert done.returncode == 0, done.stderr
         return json.loads(done.stdout.splitlines()[-1])
 

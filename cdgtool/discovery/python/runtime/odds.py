@@ -1,8 +1,6 @@
 """The kinds of site, and how a knob's value changes the odds of each."""
 
 import bisect
-import functools
-import importlib
 import itertools
 import math
 from typing import Any, Callable, Dict, List, Optional, Sequence
@@ -18,12 +16,6 @@ _BITS = 48  # taken from one uniform number
 Uniform = Callable[[], float]  # the `random` method of the bench's own generator
 Sampler = Callable[[], Optional[int]]  # a position, or None to keep what the bench's own call drew
 Shares = Optional[Sequence[float]]  # the author's weights; None if they are equal
-
-
-@functools.lru_cache(maxsize=None)
-def _draws() -> Any:
-    """Loaded when first needed: a short simulation at the defaults would notice the time."""
-    return importlib.import_module(".draws", __package__)
 
 
 def size_of(values: Any) -> int:
@@ -42,32 +34,28 @@ def weighted(uniform: Uniform, weights: Sequence[float]) -> Sampler:
 
 
 class Site:
-    """`site(function)` stands for the function that the bench calls. At the knob's default, it is that function."""
+    """One knob's odds. `part` is the name of one caller's own knob, whose value comes before that of `name`."""
 
     # Set by record.py, to count the draws.
     observer: Optional[Callable[["Site", Any, Shares, Sequence[Any]], None]] = None
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, part: str = "") -> None:
         self.name = name
+        self._names = [part, name] if part else [name]
         self.value = 0
         self.steered = False
         self._active: Optional[bool] = None
-
-    def __call__(self, function: Any) -> Any:
-        if self._active is False or not self.active():
-            return function
-        return _draws().steered(self, function)
 
     def active(self) -> bool:
         """Whether the site's draws are steered or counted. The first call marks it as drawn from."""
         if self._active is None:
             self.steered = self.read()
-            given.list_as_drawn(self.name)
+            given.list_as_drawn(self._names)
             self._active = self.steered or Site.observer is not None
         return self._active
 
     def read(self) -> bool:
-        self.value = given.number(self.name, 0, -LIMIT, LIMIT)
+        self.value = given.number(self._names, 0, -LIMIT, LIMIT)
         return self.value != 0
 
     def factors(self, size: int, shares: Shares) -> Optional[List[float]]:
@@ -206,15 +194,17 @@ class Chance(Site):
 class Weights(Site):
     """`options` has each option's default, and `slots` the option of each position: None where the weight is 0."""
 
-    def __init__(self, name: str, options: Dict[str, int], slots: Optional[Sequence[Optional[str]]] = None) -> None:
-        super().__init__(name)
+    def __init__(
+        self, name: str, options: Dict[str, int], slots: Optional[Sequence[Optional[str]]] = None, part: str = ""
+    ) -> None:
+        super().__init__(name, part)
         self.options, self.slots = options, slots or list(options)
         self._factors: List[float] = []
 
     def read(self) -> bool:
         total = sum(self.options.values())
         ratios = {
-            option: given.number(f"{self.name}_{option}", default, 0, total) / default
+            option: given.number([f"{name}_{option}" for name in self._names], default, 0, total) / default
             for option, default in self.options.items()
         }
         self._factors = [1.0 if slot is None else ratios[slot] for slot in self.slots]
@@ -227,8 +217,8 @@ class Weights(Site):
 class Bands(Weights):
     """A draw that thresholds sort into cases. `edges` has where each case ends in the range, from 0 to 1."""
 
-    def __init__(self, name: str, options: Dict[str, int], edges: Sequence[float]) -> None:
-        super().__init__(name, options)
+    def __init__(self, name: str, options: Dict[str, int], edges: Sequence[float], part: str = "") -> None:
+        super().__init__(name, options, part=part)
         self._bands = list(zip([0.0, *edges], edges))
 
     def fraction(self, uniform: Uniform) -> Optional[float]:

@@ -7,7 +7,7 @@ import functools
 import os
 import shlex
 import sys
-from typing import Any, Dict, Optional
+from typing import Any, Dict, Optional, Sequence
 
 VALUES_FILE = "cdgtool.knobs"
 DRAWN_FILE = "cdgtool.drawn"
@@ -40,7 +40,9 @@ def _given() -> Dict[str, str]:
     return {**{name: value for name, _, value in pairs}, **_plusargs()}
 
 
-def number(name: str, default: int, low: int, high: int) -> int:
+def number(names: Sequence[str], default: int, low: int, high: int) -> int:
+    """The value of the first of the names that has one."""
+    name = next((name for name in names if name in _given()), names[0])
     text = str(_given().get(name, default))
     try:
         if low <= int(text) <= high:
@@ -50,11 +52,11 @@ def number(name: str, default: int, low: int, high: int) -> int:
     raise ValueError(f"the knob {name} is {text!r}; give a whole number from {low} to {high}")
 
 
-def list_as_drawn(name: str) -> None:
+def list_as_drawn(names: Sequence[str]) -> None:
     folder = _campaign_folder()
     if folder is not None:
         with open(os.path.join(folder, DRAWN_FILE), "a", encoding="utf-8") as file:
-            file.write(name + "\n")
+            file.write("".join(name + "\n" for name in names))
 
 
 def seed() -> Optional[str]:
