@@ -5,7 +5,7 @@ from __future__ import annotations
 import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -15,9 +15,9 @@ from urllib.parse import quote
 import numpy as np
 
 from cdgtool.bench.run import Run, fingerprint, load, save
-from cdgtool.campaign.run.display import display
-from cdgtool.campaign.run.loop import run_campaign
+from cdgtool.campaign.run.loop import Parts, run_campaign
 from cdgtool.config.settings import BuiltinSettings, Settings
+from cdgtool.engine.progress import Watcher
 from cdgtool.search.history import History
 from cdgtool.search.strategy import Strategy, StrategyFactory
 from cdgtool.simulators.base import Simulator
@@ -33,13 +33,13 @@ def run_bench(
     *,
     budgets: Mapping[str, int] | None = None,
     simulator: Simulator | None = None,
-    announce: Callable[[str], None] | None = None,
+    watch: Callable[[str], AbstractContextManager[Watcher | None]] = lambda title: nullcontext(),
     by_cost: bool = False,
 ) -> dict[str, list[Run]]:
     """Each strategy's runs, by seed. Those that `folder` already holds are not run again.
 
-    A strategy with no entry in `budgets` gets the campaign's budget. With `announce`, each run is named before it
-    starts and its progress shows on standard error. With `by_cost` or a cost budget, the runs are measured in cost.
+    A strategy with no entry in `budgets` gets the campaign's budget. `watch` is given each run's title, and
+    is open while it runs. With `by_cost` or a cost budget, the runs are measured in cost.
     """
     settings = settings.with_mirror(folder)  # all runs share one build
     budget_of = dict.fromkeys(strategies, settings.search.budget) | dict(budgets or {})
@@ -56,14 +56,13 @@ def run_bench(
 
     missing = [key for key in paths if key not in runs or not is_done(runs[key])]
     for place, (name, seed) in enumerate(missing, 1):
-        if announce:
-            announce(f"run {place} of {len(missing)}: {name}, seed {seed}")
         # Every run gets its whole budget, or the comparison would not be fair.
         search = replace(settings.search, strategy=name, seed=seed, budget=budget_of[name], plateau=None)
         own = replace(settings, search=search, run=replace(settings.run, time_limit=None))
         path = paths[name, seed]
         path.parent.mkdir(parents=True, exist_ok=True)
-        runs[name, seed] = _run(own, strategies[name], simulator, path.with_suffix(".cdg"), shown=bool(announce))
+        with watch(f"run {place} of {len(missing)}: {name}, seed {seed}") as watcher:
+            runs[name, seed] = _run(own, strategies[name], simulator, path.with_suffix(".cdg"), watcher)
         save(runs[name, seed], path)
     if by_cost:
         return {name: _in_cost([runs[name, seed] for seed in seeds], cost_budget) for name in strategies}
@@ -88,18 +87,17 @@ def _kept(path: Path, settings: Settings) -> Run:
     return run
 
 
-def _run(settings: Settings, strategy: StrategyFactory, simulator: Simulator | None, folder: Path, shown: bool) -> Run:
+def _run(
+    settings: Settings, strategy: StrategyFactory, simulator: Simulator | None, folder: Path, watcher: Watcher | None
+) -> Run:
     """Real simulations are dear, so their campaign is kept, to be resumed or extended. Others leave nothing behind."""
     cheap = simulator.in_process if simulator else isinstance(settings.simulator, BuiltinSettings)
     timer = _Timer(strategy)
     with ExitStack() as stack:
         if cheap:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="cdgtool-bench-")))
-        watchers: dict[str, Any] = {}
-        if shown:
-            screen = stack.enter_context(display())
-            watchers = {"progress": screen.progress, "notify": screen.notice}
-        run_campaign(settings, folder, simulator=simulator, strategy=timer.strategy, durable=not cheap, **watchers)
+        parts = Parts(simulator, timer.strategy, durable=not cheap)
+        run_campaign(settings, folder, watcher=watcher, parts=parts)
         record = read_campaign(folder)
     numbers, counts = np.unique(record.covered_at[record.target & ~record.holes], return_counts=True)
     costs = np.cumsum([0.0, *(one.cost for one in record.simulations)])

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import shlex
-import sys
 from typing import Annotated
 
 import typer
 
 from cdgtool.cli.campaign_results import ExplainFormat, Folder
-from cdgtool.errors import GateMissed, Interrupted
+from cdgtool.errors import GateMissed
 from coverage_models.errors import InputError
 
 app = typer.Typer()
@@ -29,12 +27,17 @@ def hunt(
         typer.Option("--confirm", help="After a fix: rebuild and run the hunted template. Exits 1 unless it holds."),
     ] = False,
     restart: Annotated[bool, typer.Option("--restart", help="Drop this failure's hunt, and begin again.")] = False,
+    family: Annotated[
+        bool,
+        typer.Option(
+            "--family", help="Hunt the failure's whole family: the buckets that differ from it only by a name."
+        ),
+    ] = False,
 ) -> None:
     """Find the simplest template that makes a failure frequent, or confirm its fix."""
     from cdgtool.analysis.failures.buckets import bucket_of
-    from cdgtool.campaign.hunt.confirming import confirm_fix
-    from cdgtool.campaign.hunt.loop import run_hunt
-    from cdgtool.campaign.run.display import display
+    from cdgtool.campaign.hunt.loop import confirm_fix, run_hunt
+    from cdgtool.cli.display import resumable
     from cdgtool.report.hunt import hunt_fields, print_confirmation, print_hunt
     from cdgtool.report.json_report import readable_json
     from cdgtool.store.reader import read_campaign
@@ -42,26 +45,14 @@ def hunt(
     if confirm and restart:
         raise InputError("--restart would drop the hunt that --confirm needs", "give one of them")
     record = read_campaign(folder)
-    bucket = bucket_of(record, simulation)
-    try:
-        with display() as shown:
-            if record.moved:
-                shown.notice(record.moved)
-            if confirm:
-                findings = confirm_fix(record, bucket, budget=budget, jobs=jobs, progress=shown.progress)
-            else:
-                findings = run_hunt(
-                    record,
-                    bucket,
-                    budget=budget,
-                    jobs=jobs,
-                    restart=restart,
-                    progress=shown.progress,
-                    notify=shown.notice,
-                )
-    except Interrupted as stop:
-        command = shlex.join(["cdgtool", *(word for word in sys.argv[1:] if word != "--restart")])
-        raise Interrupted(f"{stop}; every finished simulation is kept in {folder}\nto resume: {command}") from None
+    bucket = bucket_of(record, simulation, family)
+    with resumable(folder) as watcher:
+        if record.moved:
+            watcher.notify(record.moved)
+        if confirm:
+            findings = confirm_fix(record, bucket, budget=budget, jobs=jobs, watcher=watcher)
+        else:
+            findings = run_hunt(record, bucket, budget=budget, jobs=jobs, restart=restart, watcher=watcher)
     after = findings.confirmation if confirm else None
     if format == "json":
         print(readable_json(hunt_fields(findings)), end="")

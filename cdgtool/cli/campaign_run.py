@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import shlex
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from cdgtool.cli.options import FailOnFailures, FailUnder
-from cdgtool.errors import Interrupted
 
 app = typer.Typer()
 
@@ -31,17 +28,17 @@ def run(
     fail_on_failures: FailOnFailures = False,
 ) -> None:
     """Run a campaign, or resume or extend the one in its folder."""
-    from cdgtool.campaign.run.display import display
     from cdgtool.campaign.run.folder import default_folder
     from cdgtool.campaign.run.loop import run_campaign
-    from cdgtool.config.load import load_settings
+    from cdgtool.cli.display import resumable
     from cdgtool.config.overrides import override
+    from cdgtool.engine.loading import load_campaign
     from cdgtool.report.gates import check_gates
     from cdgtool.report.terminal import print_report
     from cdgtool.store.reader import read_campaign
 
     settings = override(
-        load_settings(file), strategy=strategy, budget=budget, seed=seed, jobs=jobs, cost_budget=cost_budget
+        load_campaign(file), strategy=strategy, budget=budget, seed=seed, jobs=jobs, cost_budget=cost_budget
     )
     folder = out or default_folder(settings)
     starters = []
@@ -49,12 +46,8 @@ def run(
         from cdgtool.campaign.run.warm_start import earlier_simulations
 
         starters = earlier_simulations(earlier, settings, folder)
-    try:
-        with display() as shown:
-            run_campaign(settings, folder, starters=starters, progress=shown.progress, notify=shown.notice)
-    except Interrupted as stop:
-        command = shlex.join(["cdgtool", *sys.argv[1:]])
-        raise Interrupted(f"{stop}; every finished simulation is kept in {folder}\nto resume: {command}") from None
+    with resumable(folder) as watcher:
+        run_campaign(settings, folder, starters, watcher)
     record = read_campaign(folder)
     print_report(record)
     check_gates(record, fail_under, fail_on_failures)

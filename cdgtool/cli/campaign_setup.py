@@ -33,7 +33,7 @@ def init(
 ) -> None:
     """Write a commented campaign file to start from. In a test bench's folder, it discovers the knobs."""
     from cdgtool.campaign.setup.init import write_campaign
-    from cdgtool.report.escape import terminal_text
+    from cdgtool.text import terminal_text
 
     file, draft = write_campaign(file, command, coverage, build, tests)
     print(f"Wrote {file}.", *map(terminal_text, draft.notes), sep="\n")
@@ -50,9 +50,9 @@ def check(
     """Validate a campaign file, build, run a few simulations, and say what they show."""
     from cdgtool.campaign.setup.check import run_trial
     from cdgtool.campaign.setup.findings import examine
-    from cdgtool.config.load import load_settings
+    from cdgtool.engine.loading import load_campaign
 
-    settings = load_settings(file)
+    settings = load_campaign(file)
     trial = run_trial(settings, simulations, lambda line: print(line, file=sys.stderr)) if simulations else []
     print(*examine(settings, trial).lines(), sep="\n")
 
@@ -71,12 +71,11 @@ def import_(
     """Take a past regression into a campaign, at no cost in budget."""
     from cdgtool.campaign.run.folder import default_folder
     from cdgtool.campaign.setup.manifest import import_manifest, read_manifest
-    from cdgtool.config.load import load_settings
-    from cdgtool.report.counts import counted
-    from cdgtool.report.escape import terminal_text
+    from cdgtool.engine.loading import load_campaign
     from cdgtool.store.reader import read_campaign
+    from cdgtool.text import counted, terminal_text
 
-    settings = load_settings(file)
+    settings = load_campaign(file)
     folder = out or default_folder(settings)
     past = read_manifest(manifest, settings.knobs, settings.tests)
     added = import_manifest(settings, folder, past)

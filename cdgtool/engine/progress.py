@@ -1,13 +1,16 @@
-"""What a running campaign says about itself."""
+"""What a running study says about itself."""
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from cdgtool.store.writer import Writer
 
 MOST_NOTICES = 50
+SHOW_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -16,13 +19,40 @@ class Progress:
     budget: int
     failed: int
     running: int
-    targets: int
-    holes: int
     activity: str
     seconds: float  # since this run began
-    seconds_left: float | None  # if it takes the whole budget
+    pace: float | None = None  # its seconds for each simulation
+    targets: int = 0
+    holes: int = 0
+    seconds_left: float | None = None  # if it takes the whole budget
     cost: float = 0.0
     cost_budget: float | None = None
+
+
+def _ignore(told: object) -> None:
+    pass
+
+
+class Watcher:
+    """Who is told of one run's progress and warnings, and the clock that it goes by."""
+
+    def __init__(
+        self,
+        progress: Callable[[Progress], None] = _ignore,
+        notify: Callable[[str], None] = _ignore,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self.progress, self.notify, self.clock = progress, notify, clock
+        self._began, self._shown = clock(), -math.inf
+
+    @property
+    def seconds(self) -> float:
+        return self.clock() - self._began
+
+    def due(self, at_once: bool) -> bool:
+        due = self.progress is not _ignore and (at_once or self.clock() - self._shown >= SHOW_SECONDS)
+        self._shown = self.clock() if due else self._shown
+        return due
 
 
 class Notices:

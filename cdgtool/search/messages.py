@@ -10,11 +10,12 @@ from coverage_models.hits import Hits
 
 @dataclass(frozen=True)
 class Proposal:
-    """One simulation to run, on a seed of its own."""
+    """One simulation to run."""
 
     template: Template
     origin: str  # the step of the strategy that chose it, such as "try", "filtered", "explore" or "confirm"
     trial: int | None = None  # the confirmation trial that it belongs to
+    seed: int | None = None  # of a simulation that is run again; any other gets a fresh one
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from cdgtool.search.allocation import Allocation
 from cdgtool.search.history import History
 from cdgtool.search.messages import Proposal
 
@@ -20,6 +21,8 @@ class Strategy:
     The history also holds rows that the strategy did not propose (imported ones, and confirmation runs), and under
     the eager schedule `ask` comes while earlier proposals are still pending.
     """
+
+    allocation = Allocation  # how its runs are shared among a campaign's tests
 
     def __init__(self, history: History) -> None:
         self.history = history

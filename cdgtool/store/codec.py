@@ -1,4 +1,4 @@
-"""Hits, event lists and search states as bytes. Decoding builds plain data only."""
+"""Hits, event lists and search states as bytes, and the totals of many hits. Decoding builds plain data only."""
 
 from __future__ import annotations
 
@@ -8,17 +8,19 @@ import struct
 import zipfile
 import zlib
 from collections.abc import Sequence
-from typing import cast
+from typing import cast, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cdgtool.search.strategy import State
-from coverage_models.hits import LEVELS, Hits, PackedHits, level_of
+from coverage_models.hits import LEVELS, HitMatrix, Hits, PackedHits, Tally, level_of
 
 HEADER = struct.Struct("<IIB")  # bytes of flags, number of levels, bytes per remainder
 WORTH_INFLATING = 4096  # bytes saved
 LARGEST_BLOB = 1 << 30  # unpacked: far above real use, and a bound on what a forged store can ask for
+
+CHUNK = 100  # simulations unpacked at once
 
 
 def pack_hits(hits: Hits) -> bytes:
@@ -79,3 +81,41 @@ def unpack_state(blob: bytes) -> State:
             return cast(State, dict(archive))
     except (zipfile.BadZipFile, EOFError, OSError, TypeError) as error:
         raise ValueError(str(error)) from error
+
+
+def add_up(
+    numbers: Sequence[int], blobs: Sequence[bytes | None], at_least: NDArray[np.int64], goal_hits: int
+) -> tuple[HitMatrix, Tally]:
+    flags, tally = HitMatrix(), Tally(goal_hits)
+    flags.widen(len(at_least), room=len(numbers))
+    tally.add_events(at_least)
+    for start in range(0, len(numbers), CHUNK):
+        chunk = [unpack_hits(blob) for blob in blobs[start : start + CHUNK]]
+        tally.add(numbers[start : start + CHUNK], chunk)
+        for hits in chunk:
+            flags.append(hits.bits)
+    return flags, tally
+
+
+class PartialHits(Sequence[Hits]):
+    """Each simulation's hits of events whose `at_least` is above 1. Unpacked on demand: there may be a billion."""
+
+    def __init__(self, blobs: Sequence[bytes | None], at_least: NDArray[np.int64]) -> None:
+        self._wanted = at_least > 1
+        self._blobs = blobs if self._wanted.any() else [None] * len(blobs)
+
+    def __len__(self) -> int:
+        return len(self._blobs)
+
+    @overload
+    def __getitem__(self, row: int) -> Hits: ...
+
+    @overload
+    def __getitem__(self, row: slice) -> list[Hits]: ...
+
+    def __getitem__(self, row: int | slice) -> Hits | list[Hits]:
+        if isinstance(row, slice):
+            return [self[index] for index in range(len(self))[row]]
+        hits = unpack_hits(self._blobs[row])
+        wanted = self._wanted[hits.events]
+        return Hits(hits.events[wanted], hits.counts[wanted])

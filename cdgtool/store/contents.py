@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import sqlite3
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,15 +18,16 @@ from cdgtool.simulators.base import Status
 from cdgtool.store.codec import unpack_hits, unpack_listing
 from cdgtool.store.database import damaged, decoding
 from cdgtool.store.events import EventTable
-from cdgtool.store.schema import TABLES
-from cdgtool.store.stints import Stint
+from cdgtool.store.proofs import Findings
+from cdgtool.store.schema import OF_A_STUDY
+from cdgtool.store.segments import Segment
 from cdgtool.store.templates import PackedTemplate, TemplateCodec
 from cdgtool.templates.knobs import Template
 from coverage_models.coverage import Coverage
 from coverage_models.errors import InputError
 
 STATUSES = ("closed", "budget", "plateau", "running", "interrupted")
-READ_TABLES = tuple(table for table in TABLES if table != "checkpoint")
+READ_TABLES = ("campaign", "listings", "told", "claims", "starters", "notices", "segments", "causes")
 
 Rows = dict[str, list[Any]]
 
@@ -54,11 +56,12 @@ class Result(NamedTuple):
     error: str = ""
     log_tail: str = ""
     command: str = ""
-    folder: str | None = None  # relative to the campaign's folder, if it lies there
+    folder: str | None = None  # relative to the folder of its campaign or study, if it lies there
     listed: int = 0  # how many events its files listed
     listing: str | None = None  # while its new events wait for their numbers: the list that `hits` refers to
     hits: bytes | None = None
     cost: float | None = None  # None if it is not known
+    drawn: frozenset[str] | None = None  # the discovered sites that it drew from; a campaign keeps only their union
 
 
 class Starter(NamedTuple):
@@ -87,31 +90,70 @@ class Listings:
 
 
 @dataclass
-class Contents:
+class Recorded:
+    """The simulations of a study, or the campaign's own."""
+
+    events: EventTable
+    planned: dict[int, Planned]  # by number, ascending
+    results: dict[int, Result]  # likewise
+
+    @property
+    def own_results(self) -> list[Result]:
+        """Of all but the imported runs."""
+        return [result for number, result in self.results.items() if self.planned[number].fingerprint is None]
+
+
+@dataclass
+class Contents(Recorded):
     settings: Settings
     status: str
     stop_reason: str
     gave_up: bool  # it stopped because the simulator could not run
     search_seconds: float
     wall_seconds: float
-    events: EventTable
-    planned: dict[int, Planned]  # by number, ascending
-    results: dict[int, Result]  # likewise
     listings: Listings
     told: list[int]  # simulation numbers, in the order in which the search learnt of them
     claims: list[Claim]
     starters: list[Starter]
     notices: list[str]
     drawn: frozenset[str]  # the discovered sites that any simulation drew from
-    stints: list[Stint]
+    segments: list[Segment]
     sources: dict[str, str]  # fingerprints of the bench's files, when the campaign last started
     written_in: Path | None  # where the folder was then
+    findings: Findings  # of `campaign holes`
     provenance: dict[str, Any]  # of the source and the build, when the campaign last started
 
 
 def fetch(connection: sqlite3.Connection) -> Rows:
     """Only fetches, since the caller holds up every writer meanwhile."""
-    return {table: connection.execute(f"SELECT * FROM {table} ORDER BY rowid").fetchall() for table in READ_TABLES}
+    return fetch_tables(connection, READ_TABLES) | fetch_study(connection, "")
+
+
+def fetch_tables(connection: sqlite3.Connection, tables: Iterable[str]) -> Rows:
+    return {table: connection.execute(f"SELECT * FROM {table} ORDER BY rowid").fetchall() for table in tables}
+
+
+def fetch_study(connection: sqlite3.Connection, study: str) -> Rows:
+    return {
+        table: [row[1:] for row in connection.execute(f"SELECT * FROM {table} WHERE study = ? ORDER BY 2", [study])]
+        for table in OF_A_STUDY
+    }
+
+
+def decode_study(rows: Rows, codec: TemplateCodec, origins: bytes) -> Recorded:
+    """To be called under `decoding`. `origins` are those of the campaign's events."""
+    recorded = Recorded(
+        EventTable([(str(name), at_least, listed_by) for _, name, at_least, listed_by in rows["events"]], origins),
+        {
+            number: Planned(number, codec.checked(packed), int(seed), str(origin), trial, fingerprint)
+            for number, packed, seed, origin, trial, fingerprint in rows["simulations"]
+        },
+        {row[0]: _result(*row) for row in rows["results"]},
+    )
+    in_order = not rows["events"] or rows["events"][-1][0] == len(rows["events"]) - 1
+    if not (in_order and recorded.results.keys() <= recorded.planned.keys()):
+        raise ValueError("its tables disagree")
+    return recorded
 
 
 def decode(rows: Rows, path: Path) -> Contents:
@@ -123,21 +165,13 @@ def decode(rows: Rows, path: Path) -> Contents:
             raise damaged(path, "its settings cannot be read") from error
         codec = TemplateCodec(settings.knobs)
         contents = Contents(
+            **vars(decode_study(rows, codec, bytes(campaign.get("origins", b"")))),
             settings=settings,
             status=campaign["status"],
             stop_reason=str(campaign["stop_reason"]),
             gave_up=bool(campaign["gave_up"]),
             search_seconds=float(campaign["search_seconds"]),
             wall_seconds=float(campaign["wall_seconds"]),
-            events=EventTable(
-                [(str(name), at_least, listed_by) for _, name, at_least, listed_by in rows["events"]],
-                bytes(campaign.get("origins", b"")),
-            ),
-            planned={
-                number: Planned(number, codec.checked(packed), int(seed), str(origin), trial, fingerprint)
-                for number, packed, seed, origin, trial, fingerprint in rows["simulations"]
-            },
-            results={row[0]: _result(*row) for row in rows["results"]},
             listings=Listings(dict(rows["listings"])),
             told=[number for _, number in rows["told"]],
             claims=[
@@ -147,27 +181,27 @@ def decode(rows: Rows, path: Path) -> Contents:
             starters=[Starter(codec.unpack(packed), seed and int(seed)) for packed, seed in rows["starters"]],
             notices=[str(notice) for (notice,) in rows["notices"]],
             drawn=frozenset(str(campaign.get("drawn", "")).split()),
-            stints=[_stint(*row) for row in rows["stints"]],
+            segments=[_segment(*row) for row in rows["segments"]],
             sources=dict(json.loads(campaign.get("sources", "{}"))),
             written_in=Path(json.loads(campaign["folder"])) if "folder" in campaign else None,
+            findings=Findings.of(rows["causes"], campaign.get("design", "")),
             provenance=dict(json.loads(campaign.get("provenance", "{}"))),
         )
-    in_order = not rows["events"] or rows["events"][-1][0] == len(rows["events"]) - 1
-    nested = set(contents.told) <= contents.results.keys() <= contents.planned.keys()
-    if not (in_order and nested and contents.status in STATUSES):
+    if not (set(contents.told) <= contents.results.keys() and contents.status in STATUSES):
         raise damaged(path, "its tables disagree")
     return contents
 
 
-def _stint(first: int, passed: int, lists_holes: int, always: bytes, ever: bytes, edited: str) -> Stint:
+def _segment(first: int, passed: int, lists_holes: int, always: bytes, ever: bytes, edited: str) -> Segment:
     listed = int.from_bytes(always, "little"), int.from_bytes(ever, "little")
-    return Stint(first, int(passed), bool(lists_holes), *listed, [str(name) for name in json.loads(edited)])
+    return Segment(first, int(passed), bool(lists_holes), *listed, [str(name) for name in json.loads(edited)])
 
 
 def _result(
     number: int, status: str, seconds: float, error: str, log_tail: str, command: str, folder: str | None, *hits: Any
 ) -> Result:
     texts = str(error), str(log_tail), str(command)
-    listed, listing, blob, cost = hits
+    listed, listing, blob, cost, drawn = hits
     folder, cost = folder and str(folder), None if cost is None else float(cost)
-    return Result(number, Status(status), float(seconds), *texts, folder, int(listed), listing, blob, cost)
+    drawn = None if drawn is None else frozenset(str(drawn).split())
+    return Result(number, Status(status), float(seconds), *texts, folder, int(listed), listing, blob, cost, drawn)

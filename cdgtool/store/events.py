@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cdgtool.config.settings import Settings
-from cdgtool.store.stints import EventSet, event_set
+from cdgtool.store.segments import EventSet, event_set
+from cdgtool.text import some
 from coverage_models.coverage import Coverage
 from coverage_models.hits import Hits
 from coverage_models.register import Register
@@ -17,7 +18,6 @@ from coverage_models.selection import Selection
 from coverage_models.unnamed import retired
 
 EventRow = tuple[str, int, int]  # name, at_least, listed_by
-NAMED = 5  # patterns that one warning spells out
 
 
 def selection_of(settings: Settings) -> Selection:
@@ -49,7 +49,7 @@ class EventTable:
         """Whether every event in it has been listed before, so that `admit` would change nothing."""
         if coverage.names is self._known_names or coverage.names == self._known_names:
             return True
-        events = self._events(coverage.names)
+        events = self.numbers(coverage.names)
         if (events < 0).any() or not self.listed_by[events].all():
             return False
         self._known_names, self._known_events = coverage.names, events
@@ -60,7 +60,7 @@ class EventTable:
         coverage = self.rename(coverage)
         if not self.knows(coverage):
             self.expect(coverage.names)
-            events = self._events(coverage.names)
+            events = self.numbers(coverage.names)
             new = self.listed_by[events] == 0
             self.listed_by[events[new]] = number
             self.at_least[events[new]] = np.maximum(coverage.at_least[new], 1)
@@ -99,19 +99,20 @@ class EventTable:
         stand-ins for bins that have since turned up under their own names.
         """
         stale = self.unnamed(selection, self.listed_by == 0)
-        stale[self._events(tuple(retired(self.listed_names())))] = True
+        stale[self.numbers(tuple(retired(self.listed_names())))] = True
         return stale
 
     def unnamed(self, selection: Selection, events: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Those of `events` that no target names in full."""
-        events, named = events.copy(), self._events(tuple(selection.literal_targets))
+        events, named = events.copy(), self.numbers(tuple(selection.literal_targets))
         events[named[named >= 0]] = False
         return events
 
     def listed_names(self) -> list[str]:
         return [self.names[event] for event in np.flatnonzero(self.listed_by).tolist()]
 
-    def _events(self, names: tuple[str, ...]) -> NDArray[np.int64]:
+    def numbers(self, names: tuple[str, ...]) -> NDArray[np.int64]:
+        """-1 for a name that has none."""
         return np.fromiter(map(self._number_of.get, names, repeat(-1)), np.int64, len(names))
 
 
@@ -130,9 +131,5 @@ def unmatched_notices(selection: Selection, settings: Settings, events: EventTab
         "a target pattern matches no event so far": [one for one in unmatched if one in targets and one not in literal],
         "an exclude pattern matches no event so far": [one for one in unmatched if one not in targets],
     }
-    return [f"{kind}: {_some(patterns)}" for kind, patterns in kinds.items() if patterns]
-
-
-def _some(patterns: list[str]) -> str:
-    rest = f" and {len(patterns) - NAMED:,} more" if len(patterns) > NAMED else ""
-    return ", ".join(f'"{pattern}"' for pattern in patterns[:NAMED]) + rest
+    quoted = {kind: [f'"{one}"' for one in patterns] for kind, patterns in kinds.items()}
+    return [f"{kind}: {some(patterns)}" for kind, patterns in quoted.items() if patterns]

@@ -1,4 +1,7 @@
-"""The one writer of a store. Changes gather in memory, and `commit` writes all of them or none."""
+"""The one writer of a store. Changes gather in memory, and `commit` writes all of them or none.
+
+The campaign and each of its studies have a lock and rows of their own, so that a hunt can run beside its campaign.
+"""
 
 from __future__ import annotations
 
@@ -28,8 +31,8 @@ from cdgtool.store.database import (
     text,
 )
 from cdgtool.store.events import EventTable
-from cdgtool.store.lock import writer_lock
-from cdgtool.store.stints import Stint, packed
+from cdgtool.store.lock import has_writer, writer_lock
+from cdgtool.store.segments import Segment, packed
 from cdgtool.store.templates import TemplateCodec
 from coverage_models.errors import InputError
 
@@ -57,6 +60,24 @@ def open_writer(
         yield Writer(connection, path, durable, waiting)
 
 
+@contextmanager
+def open_study(folder: Path, study: str, waiting: Callable[[], None] = lambda: None) -> Iterator[Writer]:
+    """Lock a study's folder, such as `hunts/1` in the campaign's, and open the store for its rows."""
+    path, own = folder / schema.STORE_NAME, folder / study
+    if has_writer(own):
+        raise InputError("this is already running", "wait for it or stop it; reports work meanwhile", own)
+    with ExitStack() as stack:
+        try:
+            own.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(writer_lock(own))
+        except OSError as error:
+            cause = f"nothing can be kept here: {error.strerror}"
+            raise InputError(cause, "copy the campaign's folder to a place of your own", own) from error
+        with explained(path):
+            connection = stack.enter_context(closing(connect(path, "rw", PATIENCE)))
+        yield Writer(connection, path, True, waiting, study)
+
+
 def _create(path: Path, settings: Settings, durable: bool) -> None:
     """Build it aside, so that a store under its own name is always whole."""
     draft = path.with_suffix(".new")
@@ -76,17 +97,22 @@ def _create(path: Path, settings: Settings, durable: bool) -> None:
 
 
 class Writer:
-    def __init__(self, connection: sqlite3.Connection, path: Path, durable: bool, waiting: Callable[[], None]) -> None:
-        self.path = path
+    def __init__(
+        self, connection: sqlite3.Connection, path: Path, durable: bool, waiting: Callable[[], None], study: str = ""
+    ) -> None:
+        self.path, self.study = path, study
+        self.folder = path.parent.resolve() / study
         self._connection = connection
         self._waiting = waiting
         self._changes: list[tuple[str, Sequence[Sequence[Any]]]] = []
-        self._templates = TemplateCodec(())
-        with self._transaction():
+        self.templates = TemplateCodec(())  # to be set before any is added
+        with ExitStack() as locks, self._transaction():
             check_format(connection, path)
-            verdict = connection.execute("PRAGMA quick_check(1)").fetchone()[0]
-            if verdict != "ok":
-                raise damaged(path, " ".join(verdict.split()))
+            fault = connection.execute("PRAGMA quick_check(1)").fetchone()[0]
+            if fault != "ok":
+                raise damaged(path, " ".join(fault.split()))
+            if study and schema.format_of(connection) < schema.FORMAT:
+                locks.enter_context(writer_lock(path.parent))  # an older cdgtool may be writing in its own format
             schema.migrate(connection)
         with explained(path):
             connection.execute(f"PRAGMA journal_mode = {'DELETE' if durable else 'MEMORY'}")
@@ -105,85 +131,97 @@ class Writer:
         return unpack_state(row[0]) if row else None
 
     def set_settings(self, settings: Settings) -> None:
-        """Comes before any template, since templates are stored in the order of these knobs."""
-        self._templates = TemplateCodec(settings.knobs)
+        self.templates = TemplateCodec(settings.knobs)
         self.set(settings=to_json(settings.with_mirror_in(None)), folder=json.dumps(str(self.path.parent.resolve())))
+
+    def set_study(self, state: str) -> None:
+        self._change_own("INSERT OR REPLACE INTO studies VALUES (?, ?)", [(state,)])
+
+    def drop_study(self) -> None:
+        for table in schema.OF_A_STUDY:
+            self._change_own(f"DELETE FROM {table} WHERE study = ?", [()])
 
     def set_sources(self, fingerprints: Mapping[str, str]) -> None:
         self.set(sources=json.dumps(fingerprints))
 
-    def set_stints(self, stints: Sequence[Stint]) -> None:
+    def set_segments(self, segments: Sequence[Segment]) -> None:
         rows = [
             (one.first, one.passed, one.lists_holes, packed(one.always), packed(one.ever), json.dumps(one.edited))
-            for one in stints
+            for one in segments
         ]
-        self._change("INSERT OR REPLACE INTO stints VALUES (?, ?, ?, ?, ?, ?)", rows)
+        self.change("INSERT OR REPLACE INTO segments VALUES (?, ?, ?, ?, ?, ?)", rows)
 
     def set(self, **facts: str | float) -> None:
         rows = [(key, _printable(value) if isinstance(value, str) else value) for key, value in facts.items()]
-        self._change("INSERT OR REPLACE INTO campaign VALUES (?, ?)", rows)
+        self.change("INSERT OR REPLACE INTO campaign VALUES (?, ?)", rows)
 
     def save_events(self, events: EventTable) -> None:
         rows = [
             (event, text(events.names[event]), int(events.at_least[event]), int(events.listed_by[event]))
             for event in dict.fromkeys(events.unsaved)
         ]
-        self._change(f"INSERT OR REPLACE INTO events VALUES (?, {TEXT}, ?, ?)", rows)
+        self._change_own(f"INSERT OR REPLACE INTO events VALUES (?, ?, {TEXT}, ?, ?)", rows)
         events.unsaved = []
-        if events.register.unsaved:
-            self._change("INSERT OR REPLACE INTO campaign VALUES ('origins', ?)", [(events.register.packed,)])
+        if events.register.unsaved and not self.study:
+            self.change("INSERT OR REPLACE INTO campaign VALUES ('origins', ?)", [(events.register.packed,)])
             events.register.unsaved = False
 
     def add_planned(self, planned: Sequence[Planned]) -> None:
-        rows = [(one.number, self._templates.pack(one.template), str(one.seed), *one[3:]) for one in planned]
-        self._change("INSERT INTO simulations VALUES (?, ?, ?, ?, ?, ?)", rows)
+        rows = [(one.number, self.templates.pack(one.template), str(one.seed), *one[3:]) for one in planned]
+        self._change_own("INSERT INTO simulations VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
 
     def set_results(self, results: Sequence[Result]) -> None:
-        rows = [(one.number, one.status.value, one.seconds, *map(text, one[3:7]), *one[7:]) for one in results]
-        self._change(
-            f"INSERT OR REPLACE INTO results VALUES (?, ?, ?, {TEXT}, {TEXT}, {TEXT}, {TEXT}, ?, ?, ?, ?)", rows
-        )
+        rows = [
+            (*one[:3], *map(text, one[3:7]), *one[7:-1], None if one.drawn is None else " ".join(sorted(one.drawn)))
+            for one in results
+        ]
+        values = f"?, ?, ?, ?, {TEXT}, {TEXT}, {TEXT}, {TEXT}, ?, ?, ?, ?, ?"
+        self._change_own(f"INSERT OR REPLACE INTO results VALUES ({values})", rows)
 
     def drop_results(self, numbers: Sequence[int]) -> None:
-        self._change("DELETE FROM results WHERE number = ?", [(number,) for number in numbers])
+        self._change_own("DELETE FROM results WHERE study = ? AND number = ?", [(number,) for number in numbers])
+
+    def drop_folders(self, numbers: Sequence[int]) -> None:
+        self._change_own("UPDATE results SET folder = NULL WHERE study = ? AND number = ?", [(n,) for n in numbers])
 
     def add_listing(self, key: str, blob: bytes) -> None:
-        self._change("INSERT OR IGNORE INTO listings VALUES (?, ?)", [(key, blob)])
+        self.change("INSERT OR IGNORE INTO listings VALUES (?, ?)", [(key, blob)])
 
     def add_told(self, numbers: Sequence[int]) -> None:
-        self._change("INSERT INTO told (number) VALUES (?)", [(number,) for number in numbers])
+        self.change("INSERT INTO told (number) VALUES (?)", [(number,) for number in numbers])
 
     def add_claims(self, claims: Sequence[Claim]) -> None:
-        pack = self._templates.pack
+        pack = self.templates.pack
         rows = [
             (int(one.event), pack(one.template), int(one.number), int(one.hits), int(one.runs), float(one.lower_bound))
             for one in claims
         ]
-        self._change("INSERT INTO claims VALUES (?, ?, ?, ?, ?, ?)", rows)
+        self.change("INSERT INTO claims VALUES (?, ?, ?, ?, ?, ?)", rows)
 
     def add_starters(self, starters: Sequence[Starter]) -> None:
-        rows = [(self._templates.pack(template), None if seed is None else str(seed)) for template, seed in starters]
-        self._change("INSERT INTO starters VALUES (?, ?)", rows)
+        rows = [(self.templates.pack(template), None if seed is None else str(seed)) for template, seed in starters]
+        self.change("INSERT INTO starters VALUES (?, ?)", rows)
 
     def set_notices(self, notices: Sequence[str]) -> None:
         self.clear("notices")
-        self._change("INSERT INTO notices VALUES (?)", [(_printable(notice),) for notice in notices])
+        self.change("INSERT INTO notices VALUES (?)", [(_printable(notice),) for notice in notices])
 
     def set_state(self, state: State) -> None:
         self.clear("checkpoint")
         if state:
-            self._change("INSERT INTO checkpoint VALUES (?)", [(pack_state(state),)])
+            self.change("INSERT INTO checkpoint VALUES (?)", [(pack_state(state),)])
 
     def forget_own_simulations(self) -> None:
         """Drop all but the imported runs."""
-        own = "SELECT number FROM simulations WHERE fingerprint IS NULL"
-        for table in ("told", "results", "simulations"):
-            self._change(f"DELETE FROM {table} WHERE number IN ({own})", [()])
-        self.clear("claims", "checkpoint", "stints")
+        own = "SELECT number FROM simulations WHERE study = '' AND fingerprint IS NULL"
+        self.change(f"DELETE FROM told WHERE number IN ({own})", [()])
+        for table in ("results", "simulations"):
+            self.change(f"DELETE FROM {table} WHERE study = '' AND number IN ({own})", [()])
+        self.clear("claims", "checkpoint", "segments")
 
     def clear(self, *tables: str) -> None:
         for table in tables:
-            self._change(f"DELETE FROM {table}", [()])
+            self.change(f"DELETE FROM {table}", [()])
 
     def commit(self) -> None:
         changes, self._changes = self._changes, []
@@ -191,9 +229,13 @@ class Writer:
             for statement, rows in changes:
                 self._connection.executemany(statement, rows)
 
-    def _change(self, statement: str, rows: Sequence[Sequence[Any]]) -> None:
+    def change(self, statement: str, rows: Sequence[Sequence[Any]]) -> None:
         if rows:
             self._changes.append((statement, rows))
+
+    def _change_own(self, statement: str, rows: Sequence[Sequence[Any]]) -> None:
+        """The statement's first parameter is the study."""
+        self.change(statement, [(self.study, *row) for row in rows])
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:

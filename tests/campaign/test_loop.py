@@ -5,7 +5,7 @@ from itertools import count
 
 import pytest
 
-from cdgtool.engine.seeds import MASK, Seeds
+from cdgtool.engine.ledger import MASK, Seeds
 from cdgtool.errors import SimulatorError
 from cdgtool.search.baselines.dirichlet import Dirichlet
 from cdgtool.simulators.base import Status

@@ -9,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 from cdgtool.campaign.run.loop import run_campaign
-from cdgtool.campaign.run.replay import check_simulation
+from cdgtool.cli.campaign_replay import check_simulation
 from cdgtool.config.load import load_settings
 from cdgtool.config.overrides import override
 from cdgtool.report.formats import report_text
@@ -28,9 +28,16 @@ def covered(record):
 
 def as_format_1(folder):
     with closing(sqlite3.connect(folder / "campaign.sqlite")) as store:
+        for table, dropped in (("events", ""), ("simulations", ""), ("results", "cost drawn"), ("starters", "seed")):
+            columns = [row[1] for row in store.execute(f"PRAGMA table_info({table})")]
+            kept = ", ".join(name for name in columns if name not in ("study", *dropped.split()))
+            store.executescript(
+                f"CREATE TABLE old AS SELECT {kept} FROM {table} ORDER BY 1; DROP TABLE {table};"
+                f"ALTER TABLE old RENAME TO {table}"
+            )
         store.executescript(
-            "DROP TABLE stints; DELETE FROM campaign WHERE key IN ('folder', 'sources', 'provenance');"
-            "ALTER TABLE results DROP COLUMN cost; ALTER TABLE starters DROP COLUMN seed; PRAGMA user_version = 1"
+            "DROP TABLE segments; DROP TABLE studies; DROP TABLE causes; DROP TABLE proofs;"
+            "DELETE FROM campaign WHERE key IN ('folder', 'sources', 'provenance'); PRAGMA user_version = 1"
         )
 
 

@@ -18,6 +18,7 @@ from cdgtool.campaign.run.loop import run_campaign
 from cdgtool.campaign.run.seed_check import receives_seed
 from cdgtool.config.load import load_settings
 from cdgtool.config.overrides import override
+from cdgtool.engine.progress import Watcher
 from cdgtool.store.reader import read_campaign
 from tests.campaign.toys import SCRIPT, essence, launches, write_campaign
 
@@ -117,7 +118,7 @@ def test_a_seed_that_never_reaches_the_command_is_noticed(tmp_path):
     assert receives_seed(load_settings(write_campaign(tmp_path)))
     settings = load_settings(write_campaign(tmp_path, "printf 'event,count\\na,0\\n' > coverage.csv", "# CDG_SEED\n"))
     said = []
-    run_campaign(settings, tmp_path / "out", notify=said.append)
+    run_campaign(settings, tmp_path / "out", watcher=Watcher(notify=said.append))
     assert "does not seem to receive the seed" in said[0]
 
 
@@ -147,7 +148,7 @@ def test_a_second_writer_is_refused_and_a_killed_one_leaves_nothing_behind(cdgto
 
 def test_a_store_that_cannot_grow_stops_the_campaign_and_loses_nothing(tmp_path):
     def limit_files():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
 
     file = write_campaign(tmp_path, more="run: {jobs: 8}\n")
     with started(file, "--budget", 1000, cwd=tmp_path, preexec_fn=limit_files) as process:

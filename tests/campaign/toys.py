@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cdgtool.campaign.run.loop import run_campaign
+from cdgtool.campaign.run.loop import Parts, run_campaign
 from cdgtool.config.settings import CommandSettings, CoverageSettings, Exclusion, RunSettings, SearchSettings, Settings
+from cdgtool.engine.progress import Watcher
 from cdgtool.search.messages import Proposal
 from cdgtool.search.strategy import Strategy
 from cdgtool.simulators.base import Outcome, Status
@@ -151,8 +152,9 @@ class Touchy(Strategy):
         self.memory = int(state["memory"])
 
 
-def run(folder, settings=None, behave=growing, **options):
-    run_campaign(settings or toy_settings(), folder, **{"simulator": Toy(behave), **options})
+def run(folder, settings=None, behave=growing, starters=(), **options):
+    watcher = Watcher(**{key: options.pop(key) for key in ("notify", "clock") if key in options})
+    run_campaign(settings or toy_settings(), folder, starters, watcher, Parts(**{"simulator": Toy(behave), **options}))
     return read_campaign(folder)
 
 

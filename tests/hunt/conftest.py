@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from cdgtool.analysis.failures.buckets import buckets
-from cdgtool.campaign.run.loop import run_campaign
+from cdgtool.campaign.run.loop import Parts, run_campaign
 from cdgtool.config.load import load_settings
 from cdgtool.store.reader import read_campaign
 
@@ -37,7 +37,7 @@ def red_campaign(root, text=CAMPAIGN):
     root.mkdir(exist_ok=True)
     shutil.copy(Path(__file__).with_name("bench.sh"), root)
     (root / "campaign.yaml").write_text(text)
-    run_campaign(load_settings(root / "campaign.yaml"), root / "out", durable=False)
+    run_campaign(load_settings(root / "campaign.yaml"), root / "out", parts=Parts(durable=False))
     return opened(root)
 
 
@@ -60,7 +60,6 @@ def red(original, tmp_path):
 @pytest.fixture(scope="session")
 def hunted(cdgtool, original, tmp_path_factory):
     red = opened(shutil.copytree(original.root, tmp_path_factory.mktemp("hunted") / "my bench"))
-    red.store = (red.out / "campaign.sqlite").read_bytes()
     red.result = json.loads(
         cdgtool("campaign", "hunt", red.out, red.number, "--budget", 200, "--format", "json").stdout
     )

@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import signal
 import sqlite3
 import subprocess
@@ -11,15 +12,20 @@ import pytest
 
 from cdgtool.analysis.failures.buckets import bucket_of, buckets
 from cdgtool.analysis.failures.hunts import hunt_of, hunts_of, select_hunted
-from cdgtool.campaign.hunt.confirming import confirm_fix
-from cdgtool.campaign.hunt.loop import run_hunt
+from cdgtool.campaign.hunt.loop import confirm_fix, run_hunt
+from cdgtool.campaign.run.loop import run_campaign
+from cdgtool.config.load import load_settings
+from cdgtool.config.overrides import override
+from cdgtool.engine.progress import Watcher
 from cdgtool.errors import Interrupted, SimulatorError
 from cdgtool.report.formats import export_text
 from cdgtool.report.html import html_report
 from cdgtool.report.hunt import confirmation_lines, hunt_fields
 from cdgtool.report.json_report import json_report
 from cdgtool.search.hunt.steps import Step
+from cdgtool.store.reader import read_campaign
 from coverage_models.errors import InputError
+from tests.campaign.toys import essence
 from tests.hunt.conftest import CAMPAIGN, red_campaign
 
 
@@ -41,7 +47,10 @@ def test_the_proof_has_seeds_of_its_own_and_every_template_is_legal(hunted):
 
 
 def test_the_campaign_stays_as_it_was_and_few_folders_are_kept(hunted):
-    assert (hunted.out / "campaign.sqlite").read_bytes() == hunted.store
+    now, before = read_campaign(hunted.out), hunted.record
+    assert essence(now) == essence(before)
+    assert (now.notices, now.wall_seconds, now.origins) == (before.notices, before.wall_seconds, before.origins)
+    assert [file.name for file in hunted.out.rglob("*.sqlite")] == ["campaign.sqlite"]
     assert 1 <= len(list((hunted.out / "hunts" / "1" / "runs").iterdir())) <= 4
 
 
@@ -100,7 +109,7 @@ def test_an_interrupted_hunt_goes_on_as_if_it_had_not_been(red, hunted):
             os.kill(os.getpid(), signal.SIGINT)
 
     with pytest.raises(Interrupted):
-        run_hunt(red.record, red.bucket, budget=200, progress=stop)
+        run_hunt(red.record, red.bucket, budget=200, watcher=Watcher(stop))
     assert hunt_of(red.record, red.bucket).conclusion == "unfinished" and "interrupted" in html_report(red.record)
     with pytest.raises(InputError, match="has not finished"):
         confirm_fix(red.record, red.bucket)
@@ -118,7 +127,7 @@ def test_a_simulator_that_cannot_run_costs_no_budget_and_a_larger_one_extends(re
     with pytest.raises(InputError, match="no room for a new proof"):
         run_hunt(red.record, red.bucket, budget=31)
     more = run_hunt(red.record, red.bucket, budget=70)
-    assert more.facts.verdict.first > 30 and len(more.runs) <= 70 and more.proof.runs == 20
+    assert more.facts.settled.first > 30 and len(more.runs) <= 70 and more.proof.runs == 20
     assert len(run_hunt(red.record, red.bucket, budget=12, restart=True).runs) == 12
 
 
@@ -186,16 +195,39 @@ def test_bad_requests(red):
 
 @pytest.mark.parametrize(
     "damage",
-    ["UPDATE hunt SET facts = '{}'", "DELETE FROM runs WHERE number = 3", "UPDATE runs SET template = '[]'", None],
+    [
+        "UPDATE studies SET state = '{}'",
+        "DELETE FROM simulations WHERE study > '' AND number = 3",
+        "UPDATE simulations SET template = '[]' WHERE study > ''",
+    ],
 )
 def test_a_damaged_hunt_is_named_and_the_report_goes_on(fix, damage):
     bench = fix(0)
-    store = bench.out / "hunts" / "1" / "hunt.sqlite"
-    if damage:
-        with closing(sqlite3.connect(store)) as connection, connection:
-            connection.execute(damage)
-    else:
-        store.write_bytes(b"not a database" * 100)
+    with closing(sqlite3.connect(bench.out / "campaign.sqlite")) as connection, connection:
+        connection.execute(damage)
     with pytest.raises(InputError, match="damaged"):
         run_hunt(bench.record, bench.bucket)
     assert "and hunt again" in hunts_of(bench.record)[1][0] and "damaged" in html_report(bench.record)
+    shutil.rmtree(bench.out / "hunts" / "1")
+    assert len(run_hunt(bench.record, bench.bucket, budget=10).runs) == 10 and not hunts_of(bench.record)[1]
+
+
+def test_a_hunt_runs_beside_its_campaign_but_not_beside_itself(red):
+    def hunt_meanwhile(now):
+        if now.activity == "building":
+            run_hunt(red.record, red.bucket, budget=10, watcher=Watcher(hunt_again))
+
+    def hunt_again(now):
+        with pytest.raises(InputError, match="already running"):
+            run_hunt(red.record, red.bucket, restart=True)
+
+    run_campaign(override(load_settings(red.root / "campaign.yaml"), budget=65), red.out, (), Watcher(hunt_meanwhile))
+    record = read_campaign(red.out)
+    assert (record.status, len(record.simulations)) == ("budget", 65) and hunt_of(record, red.bucket).finished
+
+
+def test_a_store_that_is_copied_alone_keeps_its_hunts(fix, hunted):
+    bench = fix(0)
+    shutil.rmtree(bench.out / "hunts")
+    run_hunt(bench.record, next(b for b in buckets(bench.record) if "irq" in b.signature), budget=10)
+    assert [len(one.runs) for one in hunts_of(bench.record)[0]] == [hunted.result["simulations"], 10]

@@ -13,10 +13,9 @@ import pytest
 
 from cdgtool.campaign.run.folder import open_campaign
 from cdgtool.store import schema, writer
-from cdgtool.store.codec import pack_hits, pack_state, unpack_hits, unpack_state
+from cdgtool.store.codec import PartialHits, add_up, pack_hits, pack_state, unpack_hits, unpack_state
 from cdgtool.store.reader import read_campaign
 from cdgtool.store.templates import TemplateCodec
-from cdgtool.store.totals import PartialHits, add_up
 from cdgtool.templates.knobs import Choice, Range
 from coverage_models.errors import InputError
 from coverage_models.hits import COUNTED_EVENTS, Hits

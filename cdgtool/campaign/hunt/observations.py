@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from difflib import SequenceMatcher
 from itertools import compress
 from pathlib import Path
@@ -22,8 +22,9 @@ from cdgtool.search.hunt.factors import words
 from cdgtool.search.hunt.steps import Step
 from cdgtool.simulators.base import Outcome, Status
 from cdgtool.simulators.invocation import invocation
+from cdgtool.store.codec import unpack_hits
 from cdgtool.store.database import decoding
-from cdgtool.store.hunts import Companion, Run
+from cdgtool.store.hunts import LinkedEvent, Run
 from cdgtool.store.record import Simulation
 from cdgtool.templates.space import Floats, Space
 from cdgtool.templates.testlist import TEST
@@ -31,14 +32,13 @@ from coverage_models import readers
 from coverage_models.coverage import Coverage
 from coverage_models.errors import InputError
 from coverage_models.hits import HitMatrix
-from coverage_models.register import Register
 
 MOST_FAILURES, MOST_OTHERS = 100, 1200  # of the campaign's simulations
 MOST_READ = 12  # of its failures, for the coverage in their folders
 MOST_SUSPECTS = 400
 AKIN = 0.8  # the share of their words that two error lines have in common
 MANY = 0.85  # the quantile above which a simulation has hit many events of one word
-COMPANIONS = 8
+MOST_LINKED = 8
 NEAR = 40  # passing simulations that stand for the failure, where failing ones leave no coverage
 BEYOND_CHANCE = 4.0  # standard errors
 
@@ -49,9 +49,9 @@ class Observations:
     def __init__(self, findings: Findings, space: Space) -> None:
         self._findings, self._space = findings, space
         self._record, self._hunt = record, hunt = findings.record, findings.hunt
-        self._register, self._campaign_names = Register(record.origins), set(record.names)
-        self._events = {name: event for event, name in enumerate(hunt.names)}
-        self._numbered: tuple[tuple[str, ...], NDArray[np.int64]] = (), np.zeros(0, np.int64)
+        self._events = hunt.recorded.events
+        self._events.expect(record.names)
+        numbers = self._events.numbers(record.names)
         self._flags, self._known = HitMatrix(), list[bool]()
         rows, self._weights = self._sample()
         simulations = [record.simulations[row] for row in rows]
@@ -63,24 +63,26 @@ class Observations:
         self._error, read = failures[-1].error, {one.number for one in failures[-MOST_READ:]}
         for row, one in zip(rows, simulations, strict=True):
             if one.status is Status.PASSED:
-                self._add_flags(self._bits(record.names, record.flags.row(row)))
+                flags = np.zeros(len(self._events), np.bool_)
+                flags[numbers] = record.flags.row(row)
+                self._add_flags(np.packbits(flags))
             elif one.number in read and one.folder:
-                self._add_flags(self._bits_of(_left_behind(record.settings, one, Path(one.folder))))
+                left = _left_behind(record.settings, one, Path(one.folder))
+                self._add_flags(None if left is None else self._events.admit(one.number, left).bits)
                 self._note_drawn(read_drawn(Path(one.folder)))
             else:
                 self._add_flags(None)
-        self._namesakes = _namesakes(self._error, hunt.names[: len(record.names)])
+        self._namesakes = _namesakes(self._error, self._events.names[: len(record.names)])
         self.steps: list[Step] = []
         self._seen = 0
 
-    def take(self, run: Run, outcome: Outcome) -> None:
-        """Give a run the hits of its outcome."""
-        coverage = outcome.coverage
-        if self._findings.is_hunted(run):
-            self._note_drawn(outcome.drawn)
-            coverage = _left_behind(self._record.settings, run, Path(outcome.folder)) if outcome.folder else None
-        bits = self._bits_of(coverage)
-        run.hits = None if bits is None else zlib.compress(bits.tobytes(), 1)
+    def with_evidence(self, run: Run, outcome: Outcome) -> Outcome:
+        """The outcome of a run, with the coverage that it left behind if it is the hunted failure."""
+        if not self._findings.is_hunted(run):
+            return outcome
+        self._note_drawn(outcome.drawn)
+        left = _left_behind(self._record.settings, run, Path(outcome.folder)) if outcome.folder else None
+        return replace(outcome, coverage=left)
 
     def evidence(self) -> Evidence:
         """Once every run so far has ended. It also brings `steps` up to date."""
@@ -94,13 +96,13 @@ class Observations:
             self._costs.append(run.cost)
             self._weights.append(1.0)
             with decoding(self._hunt.folder):
-                self._add_flags(None if run.hits is None else np.frombuffer(zlib.decompress(run.hits), np.uint8))
+                self._add_flags(None if run.hits is None else unpack_hits(run.hits).bits)
         failed, weights = np.array(self._failed), np.array(self._weights)
         costs, akin = np.array(self._costs), np.array(self._akin)
         clues = self._error, self._suspects(failed), self._echoes(), akin
         return Evidence(self._points, failed, costs, weights, self._free(), *clues)
 
-    def companions(self, chances: Floats) -> tuple[tuple[Companion, ...], bool]:
+    def linked_events(self, chances: Floats) -> tuple[tuple[LinkedEvent, ...], bool]:
         """The events that best tell failing simulations from passing ones, and whether failing ones had any.
 
         If they had none, the passing simulations with the highest `chances` of failing take their place.
@@ -117,8 +119,8 @@ class Observations:
         pooled = (inside * near.sum() + outside * far.sum()) / known.sum()
         error = np.sqrt(pooled * (1 - pooled) * (1 / near.sum() + 1 / far.sum()))
         gaps = np.where((inside - outside > BEYOND_CHANCE * error) & (inside >= 0.5), inside - outside, 0)
-        best = [event for event in np.argsort(-gaps, kind="stable")[:COMPANIONS] if gaps[event] > gaps.max() / 2]
-        return tuple(Companion(self._hunt.names[e], float(inside[e]), float(outside[e])) for e in best), direct
+        best = [event for event in np.argsort(-gaps, kind="stable")[:MOST_LINKED] if gaps[event] > gaps.max() / 2]
+        return tuple(LinkedEvent(self._events.names[e], float(inside[e]), float(outside[e])) for e in best), direct
 
     def _sample(self) -> tuple[list[int], list[float]]:
         """Rows of the campaign, thinned so that the odds of the failure stay the same, and the weight of each."""
@@ -158,13 +160,13 @@ class Observations:
         events = np.flatnonzero((inside > 0.5) & (outside < inside / 2))
         events = events[np.argsort((outside - inside)[events], kind="stable")[:MOST_SUSPECTS]]
         hit = self._flags.block(np.arange(len(known)), events)
-        return Suspects([self._hunt.names[event] for event in events], hit, known)
+        return Suspects([self._events.names[event] for event in events], hit, known)
 
     def _echoes(self) -> Suspects:
         known = np.array(self._known)
         if not (self._namesakes and known.any()) or sum(self._failed) >= FEW_FAILURES:
             return Suspects()
-        self._flags.widen(len(self._hunt.names))
+        self._flags.widen(len(self._events.names))
         rows = np.arange(len(known))
         counts = np.array([self._flags.block(rows, events).sum(axis=1) for events in self._namesakes.values()]).T
         many = counts > np.quantile(counts[known], MANY, axis=0)
@@ -172,7 +174,7 @@ class Observations:
 
     def _shares(self, rows: Mask) -> Floats:
         """The share of some rows that hit each event."""
-        self._flags.widen(len(self._hunt.names))
+        self._flags.widen(len(self._events.names))
         sums = np.zeros(self._flags.events, np.int32)
         for row in np.flatnonzero(rows).tolist():
             sums += self._flags.row(row)
@@ -181,21 +183,6 @@ class Observations:
     def _add_flags(self, bits: NDArray[np.uint8] | None) -> None:
         self._flags.append(np.zeros(0, np.uint8) if bits is None else bits)
         self._known.append(bits is not None)
-
-    def _bits_of(self, coverage: Coverage | None) -> NDArray[np.uint8] | None:
-        if coverage is None:
-            return None
-        coverage = self._register.rename(coverage, self._campaign_names)
-        return self._bits(coverage.names, coverage.counts > 0)
-
-    def _bits(self, names: Sequence[str], hit: Mask) -> NDArray[np.uint8]:
-        if names is not self._numbered[0] and names != self._numbered[0]:
-            self._hunt.names += [name for name in names if name not in self._events]
-            self._events = {name: event for event, name in enumerate(self._hunt.names)}
-            self._numbered = tuple(names), np.array([self._events[name] for name in names], np.int64)
-        flags = np.zeros(len(self._hunt.names), np.bool_)
-        flags[self._numbered[1][hit]] = True
-        return np.packbits(flags)
 
 
 def _namesakes(error: str, names: Sequence[str]) -> dict[str, NDArray[np.int64]]:

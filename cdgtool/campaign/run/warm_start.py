@@ -9,7 +9,7 @@ from cdgtool.analysis.failures.buckets import buckets
 from cdgtool.analysis.suites.regression import select_regression
 from cdgtool.config.settings import Settings
 from cdgtool.discovery.exchange import split
-from cdgtool.engine.seeds import MASK
+from cdgtool.engine.ledger import MASK
 from cdgtool.simulators.base import Status
 from cdgtool.store.contents import Starter
 from cdgtool.store.events import selection_of
@@ -34,6 +34,7 @@ def earlier_simulations(earlier: Path, settings: Settings, folder: Path) -> list
     if record.folder.resolve() == folder.resolve():
         raise InputError("--from names the folder that this campaign runs in", "give a new folder with --out", earlier)
     ours, theirs = ({knob.name for knob in one.knobs} for one in (settings, record.settings))
+    ours |= set(settings.discovery.parts() if settings.discovery else ())
     if ours - {TEST} and theirs - {TEST} and not ours & theirs:
         raise InputError("that campaign has no knob in common with this one", "leave out --from", earlier)
     hit = record.tally.hits > 0
@@ -68,6 +69,8 @@ class _Adapter:
         # A discovered knob at its default means "as the source has it", whatever the source says today.
         declared, steered = split(as_given(self._old.tests, simulation.template), self._old.knobs, self._old.discovery)
         old, names = declared | steered, [test.name for test in self._new.tests]
+        parts = self._new.discovery.parts() if self._new.discovery else {}
+        old = {part: old[name] for name in parts if name in old for part in parts[name]} | old
         defaults = self._rules.defaults(simulation.test if simulation.test in names else next(iter(names), None))
         if test := listed_test(self._new.tests, defaults):
             old = {test.knobs.get(name, name): value for name, value in old.items()}

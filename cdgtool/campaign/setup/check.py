@@ -5,37 +5,30 @@ from __future__ import annotations
 import shutil
 import tempfile
 from collections.abc import Callable
-from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from cdgtool.campaign.setup.evidence import drawn_sites
 from cdgtool.config.settings import BuiltinSettings, Settings
-from cdgtool.engine.drawing import discovery_warnings, fixes
-from cdgtool.engine.guard import FIXES, LOG_LINES
-from cdgtool.engine.seeds import Seeds
-from cdgtool.engine.signals import StopRequest
+from cdgtool.engine.guard import cannot_run, discovery_warnings, fixes
+from cdgtool.engine.ledger import Seeds
+from cdgtool.engine.runner import Runner
 from cdgtool.errors import SimulatorError
-from cdgtool.executors.factory import make_executor
-from cdgtool.report import wording
-from cdgtool.report.counts import counted
-from cdgtool.report.escape import terminal_text
 from cdgtool.simulators.base import Job, Outcome, Status
 from cdgtool.simulators.diagnosis import design_error
-from cdgtool.simulators.factory import make_simulator
 from cdgtool.simulators.folders import LOG
 from cdgtool.simulators.output import read_log
+from cdgtool.store.record import OUTCOMES
 from cdgtool.templates.space import Space
 from cdgtool.templates.testlist import TEST
+from cdgtool.text import counted, terminal_text
 
 Trial = list[tuple[Job, Outcome]]
 
 # Which template (0 is the defaults) and which seed the first simulations get. Each differs from the first in one
 # way or in none, so that a difference in coverage has one cause.
 PLAN = ((0, 1), (0, 2), (1, 1), (0, 1), (0, 3), (2, 1))
-POLL_SECONDS = 0.2
 
 
 def run_trial(settings: Settings, count: int, say: Callable[[str], None]) -> Trial:
@@ -57,7 +50,8 @@ def run_trial(settings: Settings, count: int, say: Callable[[str], None]) -> Tri
         if not keep:
             shutil.rmtree(folder, ignore_errors=True)
     if all(outcome.status is not Status.PASSED for _, outcome in trial):
-        raise _nothing_passed(trial)
+        first = trial[0][1]
+        raise cannot_run(f"no simulation passed ({len(trial)} tried); the first: {OUTCOMES[first.status]}", first)
     if settings.discovery and settings.discovery.sites and not drawn_sites(trial):
         lines = [
             "no simulation drew from a discovered site: the instrumented copy is not what ran, or not with its knobs",
@@ -94,40 +88,19 @@ def _jobs(settings: Settings, count: int) -> list[Job]:
 
 
 def _simulate(settings: Settings, jobs: list[Job], folder: Path, say: Callable[[str], None]) -> Trial:
-    stop, simulator = StopRequest(), make_simulator(settings, folder)
     trial: Trial = []
-    with stop.listening(), ExitStack() as running:
-        running.callback(simulator.stop)
-        with stop.at_once():
-            if not isinstance(settings.simulator, BuiltinSettings) and settings.simulator.build:
-                say("building")
-            simulator.prepare()
-            executor = running.enter_context(closing(make_executor(settings, simulator, folder)))
-        if simulator.in_process:
-            simulator.run(jobs[0])  # the first call compiles, and would spoil the timing
+    with Runner(settings, folder, lambda notice: say(f"warning: {terminal_text(notice)}")) as runner:
+        if not isinstance(settings.simulator, BuiltinSettings) and settings.simulator.build:
+            say("building")
+        runner.start()
+        if runner.simulator.in_process:
+            runner.simulator.run(jobs[0])  # the first call compiles, and would spoil the timing
         say(f"running {counted(len(jobs), 'simulation')}")
-        for job in jobs:
-            executor.submit(job)
-        while len(trial) < len(jobs):
-            finished = executor.collect(POLL_SECONDS)
-            stop.check()
-            for job, outcome in finished:
-                say(f"simulation {job.number}: {wording.OUTCOMES[outcome.status]}")
-            trial += finished
+        for job, outcome in runner.run(jobs):
+            say(f"simulation {job.number}: {OUTCOMES[outcome.status]}")
+            trial.append((job, outcome))
     return sorted(trial, key=lambda pair: pair[0].number)
 
 
-def _nothing_passed(trial: Trial) -> SimulatorError:
-    outcome = trial[0][1]
-    log = outcome.log_tail.splitlines()[-LOG_LINES:]
-    lines = [
-        f"no simulation passed ({len(trial)} tried); the first: {wording.OUTCOMES[outcome.status]}: {outcome.error}",
-        *([f"  it printed: {outcome.error_line}"] if outcome.error_line not in outcome.error else []),
-        "  its command:",
-        *(f"    {line}" for line in outcome.command.splitlines()),
-        "  the end of its log:" if log else "  its log is empty",
-        *(f"    {line}" for line in log),
-        *([f"  its folder: {outcome.folder}"] if outcome.folder else []),
-        f"  fix: {FIXES[outcome.status]}",
-    ]
-    return SimulatorError("\n".join(map(terminal_text, lines)))
+def drawn_sites(trial: Trial) -> frozenset[str]:
+    return frozenset().union(*(outcome.drawn for _, outcome in trial))

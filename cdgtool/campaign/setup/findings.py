@@ -10,16 +10,15 @@ from itertools import combinations
 import numpy as np
 
 from cdgtool.campaign.run import seed_check
-from cdgtool.campaign.setup import evidence
-from cdgtool.campaign.setup.check import PLAN, Trial
+from cdgtool.campaign.setup.check import PLAN, Trial, drawn_sites
 from cdgtool.config.settings import CommandSettings, Settings
 from cdgtool.config.suggest import listing
-from cdgtool.report.counts import counted
-from cdgtool.report.escape import terminal_text
-from cdgtool.report.wording import OUTCOMES, cost_text, duration
-from cdgtool.simulators.base import Job
+from cdgtool.simulators.base import Job, Status
 from cdgtool.store.events import EventTable, selection_of, unmatched_notices
+from cdgtool.store.record import OUTCOMES, cost_text
 from cdgtool.templates.knobs import Choice, Knob, Range, Weights
+from cdgtool.templates.rounding import rounding_notices
+from cdgtool.text import counted, duration, terminal_text
 from coverage_models.coverage import Coverage
 from coverage_models.readers import merge
 
@@ -56,8 +55,8 @@ def examine(settings: Settings, trial: Trial) -> Findings:
         _stated_cost(found, settings, [outcome.cost for _, outcome in trial if outcome.coverage is not None])
     if not seed_seen and not seed_check.receives_seed(settings):
         found.warnings.append(seed_check.NOT_PASSED)
-    found.facts |= evidence.facts(settings, trial)
-    found.warnings += evidence.warnings(settings, trial)
+    found.facts |= _sites(settings, trial)
+    found.warnings += _warnings(settings, trial)
     return found
 
 
@@ -153,3 +152,33 @@ def _cost(found: Findings, settings: Settings, seconds: list[float]) -> None:
         )
     if command and command.timeout and max(seconds) > command.timeout / 2:
         found.warnings.append(f"a simulation took over half of the timeout, {duration(command.timeout)}: raise it")
+
+
+def _sites(settings: Settings, trial: Trial) -> dict[str, str]:
+    sites = settings.discovery.names() if settings.discovery else frozenset()
+    if not sites:
+        return {} if settings.knobs else {"knobs": "none, so only the seed is varied"}
+    declared = [knob.name for knob in settings.knobs if knob.name not in sites]
+    found = {
+        "knobs": f"{len(sites):,} discovered (see `cdgtool knobs find`)" + f"; {listing(declared)}" * bool(declared)
+    }
+    if drawn := drawn_sites(trial) & sites:
+        found["sites"] = f"the instrumented copy ran, and drew from {len(drawn):,} of {counted(len(sites), 'site')}"
+        if undrawn := sorted(sites - drawn):
+            found["not drawn"] = listing(undrawn)
+    return found
+
+
+def _warnings(settings: Settings, trial: Trial) -> list[str]:
+    found = [*rounding_notices(settings.knobs), *(settings.discovery.warnings if settings.discovery else ())]
+    for job, outcome in trial:
+        if outcome.error_line and outcome.status is Status.PASSED:
+            found.append(
+                f"simulation {job.number} passed under your `fail` key, but printed an error: {outcome.error_line}"
+            )
+        elif outcome.error and outcome.status is Status.PASSED:
+            fix = "if that is a failure, give `simulator.fail` a pattern for it"
+            found.append(f"simulation {job.number} passed, but printed: {outcome.error}; {fix}")
+        elif outcome.error_line not in outcome.error:
+            found.append(f"simulation {job.number} printed an error: {outcome.error_line}")
+    return found

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from scipy.special import logit
 from torch import Tensor
 
+from cdgtool.search.allocation import ByPromise
 from cdgtool.search.dnnaif import hyperparameters as hp
 from cdgtool.search.dnnaif.acquisition import Acquisition, Chances, Past, acquisition_for
 from cdgtool.search.dnnaif.exploration import GUIDED, Exploration
@@ -31,6 +32,8 @@ from cdgtool.templates.space import Floats, Space
 
 
 class Dnnaif(Strategy):
+    allocation = ByPromise
+
     def __init__(self, history: History) -> None:
         super().__init__(history)
         torch.set_num_threads(1)  # sums must not depend on the number of cores

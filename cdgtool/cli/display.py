@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import logging
+import shlex
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from rich.console import Console, Group
 from rich.live import Live
@@ -14,8 +16,9 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from cdgtool.engine.progress import Progress
-from cdgtool.report.escape import terminal_text
+from cdgtool.engine.progress import Progress, Watcher
+from cdgtool.errors import Interrupted
+from cdgtool.text import terminal_text
 
 # Lines come often at first and ever more seldom, so that the log of a week stays short.
 FIRST_GAP, LONGEST_GAP = 2.0, 300.0
@@ -74,16 +77,27 @@ class LiveDisplay:
 
 
 @contextmanager
-def display() -> Iterator[PlainLines | LiveDisplay]:
+def resumable(folder: Path) -> Iterator[Watcher]:
+    """A display for work that the same command resumes, which a signal then says."""
+    try:
+        with display() as watcher:
+            yield watcher
+    except Interrupted as stop:
+        command = shlex.join(["cdgtool", *(word for word in sys.argv[1:] if word != "--restart")])
+        raise Interrupted(f"{stop}; every finished simulation is kept in {folder}\nto resume: {command}") from None
+
+
+@contextmanager
+def display() -> Iterator[Watcher]:
     console = Console(stderr=True)
     if sys.stderr.isatty() and not console.is_dumb_terminal:
         shown = LiveDisplay(console)
         with Live(shown, console=console, transient=True, redirect_stdout=False), _LogNotices(shown.notice):
-            yield shown
+            yield Watcher(shown.progress, shown.notice)
     else:
         lines = PlainLines()
         with _LogNotices(lines.notice):
-            yield lines
+            yield Watcher(lines.progress, lines.notice)
         lines.finish()
 
 

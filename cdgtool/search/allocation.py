@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from cdgtool.config.settings import Settings
 from cdgtool.search.history import History
 from cdgtool.search.messages import Proposal
 from cdgtool.templates.knobs import Template
+from cdgtool.templates.rules import Rules
 from cdgtool.templates.space import Floats
-from cdgtool.templates.testlist import TEST
+from cdgtool.templates.testlist import TEST, ListedTest
 
 MOST_ROWS, MOST_EVENTS = 5000, 2000  # the latest simulations, and a sample of rare events; they bound the time
 PRIOR_FINDS = 0.5  # with which each test is credited, so that one that has found nothing gets a try now and then
@@ -24,18 +24,15 @@ Ask = Callable[[int, Sequence[Template]], list[Proposal]]
 
 
 class Allocation:
-    """Every strategy starts with one run of each test. `fixed` then keeps today's proportions, and `dnnaif` gives its
-    unguided runs to the tests that promise most. It is a function of the history, and so has no state to save.
-    """
+    """One run of each test, and then the strategy's own choices. A function of the history, it has no state to save."""
 
-    def __init__(self, settings: Settings, history: History) -> None:
-        self._settings, self._history = settings, history
-        history.allotted = TEST if settings.tests else None
+    def __init__(self, history: History, tests: Sequence[ListedTest], rules: Rules, seed: int) -> None:
+        self._history, self._rules, self._seed = history, rules, seed
+        history.allotted = TEST if tests else None
         self.alone = False  # whether the last batch was made without the strategy
-        self._rules = settings.rules
-        self._names = [test.name for test in settings.tests]
+        self._names = [test.name for test in tests]
         self._numbers = {name: number for number, name in enumerate(self._names)}
-        self._runs = np.array([test.runs for test in settings.tests], np.float64)
+        self._runs = np.array([test.runs for test in tests], np.float64)
         self._tests = np.zeros(0, np.int64)  # of each row of the history
 
     def untried(self, count: int, pending: Sequence[Template]) -> list[Proposal]:
@@ -46,20 +43,24 @@ class Allocation:
         return [self._today(test) for test in np.flatnonzero(tried == 0)[:count]]
 
     def ask(self, count: int, pending: Sequence[Template], held: frozenset[str], ask: Ask) -> list[Proposal]:
-        strategy, history = self._settings.search.strategy, self._history
         if not self._names:
             return ask(count, pending)
         proposals = self.untried(count, pending)
         pending, count = [*pending, *(one.template for one in proposals)], count - len(proposals)
-        only_seeds = all(knob.name in held or knob.name == TEST for knob in history.space.knobs)
-        self.alone = not count or (strategy == "dnnaif" and only_seeds and history.goal.probability is None)
-        asked = [Proposal(history.space.default, "default")] * count if self.alone else ask(count, pending)
-        places = [place for place, one in enumerate(asked) if one.origin in UNGUIDED]
-        if strategy in ("fixed", "dnnaif") and places:
-            choose = self._in_proportion if strategy == "fixed" else self._by_promise
-            for place, test in zip(places, choose(len(places), pending), strict=True):
+        self.alone = not count or self._suffices(held)
+        asked = [Proposal(self._history.space.default, "default")] * count if self.alone else ask(count, pending)
+        if places := [place for place, one in enumerate(asked) if one.origin in UNGUIDED]:
+            for place, test in zip(places, self._choose(len(places), pending), strict=False):
                 asked[place] = self._moved(asked[place], test)
         return proposals + asked
+
+    def _suffices(self, held: frozenset[str]) -> bool:
+        """Whether the strategy has nothing to add to the choice of test."""
+        return False
+
+    def _choose(self, count: int, pending: Sequence[Template]) -> list[int]:
+        """The tests of so many unguided runs, or none to leave them as the strategy drew them."""
+        return []
 
     def _today(self, test: int) -> Proposal:
         return Proposal(self._rules.defaults(self._names[test]), "default")
@@ -77,7 +78,11 @@ class Allocation:
         waiting = Counter(template[TEST] for template in pending)
         return np.bincount(self._tests[rows], minlength=len(self._names)) + [1.0 * waiting[n] for n in self._names]
 
-    def _in_proportion(self, count: int, pending: Sequence[Template]) -> list[int]:
+
+class InProportion(Allocation):
+    """Keeps today's proportions."""
+
+    def _choose(self, count: int, pending: Sequence[Template]) -> list[int]:
         """Adams's apportionment: each test runs once first, and the list is done after as many runs as it has."""
         done = self._count(np.array([origin == "default" for origin in self._history.origins], np.bool_), pending)
         chosen = []
@@ -86,12 +91,22 @@ class Allocation:
             done[chosen[-1]] += 1
         return chosen
 
-    def _by_promise(self, count: int, pending: Sequence[Template]) -> list[int]:
+
+class ByPromise(Allocation):
+    """Gives unguided runs to the tests that promise most."""
+
+    def _suffices(self, held: frozenset[str]) -> bool:
+        history = self._history
+        return history.goal.probability is None and all(
+            knob.name in held or knob.name == TEST for knob in history.space.knobs
+        )
+
+    def _choose(self, count: int, pending: Sequence[Template]) -> list[int]:
         """Thompson sampling on Good and Turing's estimate: a test's next run will add about what each of its past runs
         alone has added. Tests share what they learn, since a bin that one has hit is no find for another.
         """
         history, size = self._history, len(self._names)
-        rng = np.random.default_rng([self._settings.search.seed, len(history) + len(pending), 1])
+        rng = np.random.default_rng([self._seed, len(history) + len(pending), 1])
         counted = ~history.lost & (np.arange(len(history)) >= len(history) - MOST_ROWS)
         runs, rows = self._count(counted, pending), np.flatnonzero(counted)
         finds, tests = self._finds(rows, rng), self._tests[rows]

@@ -14,13 +14,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cdgtool.text import some
+
 FEW = 3  # simulations that may share a template, and so list the same bins by chance
 
 EventSet = int  # bit n stands for event n
 
 
 @dataclass
-class Stint:
+class Segment:
     """One stretch of a campaign between two stops."""
 
     first: int  # the number of its first simulation
@@ -36,10 +38,10 @@ class Stint:
         self.lists_holes |= lists_holes
         self.passed += 1
 
-    def followed_by(self, later: Stint) -> Stint:
+    def followed_by(self, later: Segment) -> Segment:
         always = self.always & later.always if self.passed and later.passed else self.always | later.always
         holes = self.lists_holes or later.lists_holes
-        return Stint(self.first, self.passed + later.passed, holes, always, self.ever | later.ever)
+        return Segment(self.first, self.passed + later.passed, holes, always, self.ever | later.ever)
 
     @property
     def steady(self) -> bool:
@@ -54,30 +56,30 @@ class Change(NamedTuple):
     new: EventSet
 
 
-def changes(stints: Sequence[Stint]) -> Iterator[Change]:
-    onwards = [Stint(0)]
-    for stint in reversed(stints):
-        onwards.append(stint.followed_by(onwards[-1]))
-    varying = not all(stint.steady for stint in stints)
-    build = Stint(0)  # the stints since the bins last changed
-    for stint, rest in zip(stints, reversed(onwards), strict=False):
-        at_once, in_time = _is_no_chance(build, stint, varying), _is_no_chance(build, rest, varying)
+def changes(segments: Sequence[Segment]) -> Iterator[Change]:
+    onwards = [Segment(0)]
+    for segment in reversed(segments):
+        onwards.append(segment.followed_by(onwards[-1]))
+    varying = not all(segment.steady for segment in segments)
+    build = Segment(0)  # the segments since the bins last changed
+    for segment, rest in zip(segments, reversed(onwards), strict=False):
+        at_once, in_time = _is_no_chance(build, segment, varying), _is_no_chance(build, rest, varying)
         gone = build.always & ~rest.ever if at_once or in_time else 0
         # Where lists vary, a bin that turns up and stays may just be one that the search has learnt to hit.
-        new = stint.always & ~build.ever if at_once and (gone or stint.edited or not varying) else 0
-        if gone or new or stint.edited:
-            yield Change(stint.first, stint.edited, gone, new)
-        build = stint if gone or new else build.followed_by(stint)
+        new = segment.always & ~build.ever if at_once and (gone or segment.edited or not varying) else 0
+        if gone or new or segment.edited:
+            yield Change(segment.first, segment.edited, gone, new)
+        build = segment if gone or new else build.followed_by(segment)
 
 
-def gone_events(stints: Sequence[Stint]) -> EventSet:
+def gone_events(segments: Sequence[Segment]) -> EventSet:
     gone = 0
-    for change in changes(stints):
+    for change in changes(segments):
         gone |= change.gone
     return gone
 
 
-def _is_no_chance(before: Stint, after: Stint, varying: bool) -> bool:
+def _is_no_chance(before: Segment, after: Segment, varying: bool) -> bool:
     """`varying` says that one build has been seen to list different bins from one simulation to the next."""
     fewest, steady = min(before.passed, after.passed), before.steady and after.steady
     lists_holes = before.lists_holes or after.lists_holes
@@ -94,3 +96,21 @@ def event_mask(events: EventSet, size: int) -> NDArray[np.bool_]:
 
 def packed(events: EventSet) -> bytes:
     return events.to_bytes(events.bit_length() // 8 + 1, "little")
+
+
+def change_notice(change: Change, names: Sequence[str]) -> str:
+    def bins(events: EventSet) -> str:
+        return some([names[event] for event in np.flatnonzero(event_mask(events, len(names))).tolist()])
+
+    parts = [f"its source was edited ({some(change.edited)})"] if change.edited else []
+    parts += [f"these bins are gone, and their hits no longer count: {bins(change.gone)}"] if change.gone else []
+    parts += [f"these bins are new: {bins(change.new)}"] if change.new else []
+    return f"the bench changed after simulation {change.first - 1:,}: {'; '.join(parts)}"
+
+
+def old_hits_notice(change: Change, names: Sequence[str], unconfirmed: NDArray[np.bool_]) -> str:
+    return (
+        f"covered only by old hits, from before the bench changed after simulation {change.first - 1:,}: "
+        f"{some([names[event] for event in np.flatnonzero(unconfirmed).tolist()])}; "
+        "`cdgtool campaign replay --suite` checks them on today's bench, and a new campaign with --from earns them anew"
+    )
