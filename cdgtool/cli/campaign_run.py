@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from cdgtool.cli.campaign_results import FailOnMissingTests, FailOnTimeouts
 from cdgtool.cli.options import FailOnFailures, FailUnder
 
 app = typer.Typer()
@@ -26,6 +27,8 @@ def run(
     ] = None,
     fail_under: FailUnder = None,
     fail_on_failures: FailOnFailures = False,
+    fail_on_timeouts: FailOnTimeouts = False,
+    fail_on_missing_tests: FailOnMissingTests = False,
 ) -> None:
     """Run a campaign, or resume or extend the one in its folder."""
     from cdgtool.campaign.run.folder import default_folder
@@ -50,4 +53,4 @@ def run(
         run_campaign(settings, folder, starters, watcher)
     record = read_campaign(folder)
     print_report(record)
-    check_gates(record, fail_under, fail_on_failures)
+    check_gates(record, fail_under, fail_on_failures, fail_on_timeouts, fail_on_missing_tests)

@@ -25,6 +25,7 @@ from cdgtool.store.proofs import Standing, standing
 from cdgtool.store.segments import change_notice, changes, event_mask, gone_events
 from cdgtool.store.writer import Writer
 from cdgtool.templates.knobs import Template
+from cdgtool.templates.testlist import TEST
 from coverage_models.selection import matcher
 
 CHUNK = 64  # simulations told at once: unpacked, each may take a megabyte
@@ -189,11 +190,18 @@ class Starters:
         self._ledger.writer.add_starters(new)
         self._starters += new
         self._ledger.reserved_seeds = frozenset(starter.seed for starter in self._starters)
+        budget, untried = self._settings.search.budget, {test.name for test in self._settings.tests}
+        spare = budget - len(untried)  # each listed test is owed a run
+        del self._starters[math.ceil(STARTERS_SHARE * budget) :]
+        for place, starter in enumerate(self._starters):
+            test = str(starter.template.get(TEST))
+            if test not in untried and (spare := spare - 1) < 0:
+                del self._starters[place:]
+            untried.discard(test)
 
     def take(self, count: int, spent: float) -> list[Proposal]:
         search = self._settings.search
-        end = min(self._taken + count, math.ceil(STARTERS_SHARE * search.budget))
-        taken = self._starters[self._taken : end]
+        taken = self._starters[self._taken : self._taken + count]
         if not taken or (search.cost_budget is not None and spent >= STARTERS_SHARE * search.cost_budget):
             return []
         self._taken, rules = self._taken + len(taken), self._settings.rules

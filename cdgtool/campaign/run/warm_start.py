@@ -42,7 +42,9 @@ def earlier_simulations(earlier: Path, settings: Settings, folder: Path) -> list
         raise InputError("that campaign has hit no event, so it has no template to offer", "leave out --from", earlier)
     target = selection_of(settings).classify(record.names)[0] & hit
     by_cost = settings.search.cost_budget is not None
-    cover = select_regression(replace(record, target=target if target.any() else hit), by_cost=by_cost, seconds=0)
+    cover = select_regression(
+        replace(record, target=target if target.any() else hit), by_cost=by_cost, seconds=0, every_test=False
+    )
     by_number = {simulation.number: simulation for simulation in record.simulations}
     chosen = [by_number[test.simulation or 0] for test in cover.tests]
     failed = [bucket.simulations for bucket in buckets(record) if bucket.status is Status.FAILED]
