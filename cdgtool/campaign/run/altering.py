@@ -1,7 +1,5 @@
-"""Moved."""
+"""These live in `cdgtool.campaign.replay`."""
 
-from typing import Any
+from cdgtool.campaign.replay import UNCHANGED, Changes, with_arguments
 
-
-def __getattr__(name: str) -> Any:
-    return getattr(__import__("cdgtool.campaign.replay", fromlist=[name]), name)
+__all__ = ["UNCHANGED", "Changes", "with_arguments"]

@@ -1,7 +1,5 @@
-"""Moved."""
+"""These live in `cdgtool.cli.campaign_replay`."""
 
-from typing import Any
+from cdgtool.cli.campaign_replay import check_export, check_simulation
 
-
-def __getattr__(name: str) -> Any:
-    return getattr(__import__("cdgtool.cli.campaign_replay", fromlist=[name]), name)
+__all__ = ["check_export", "check_simulation"]
