@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from cdgtool.discovery.reasons.constraints import Constrained
+from cdgtool.discovery.reasons.systemverilog import Reading
 from cdgtool.discovery.systemverilog import hooks, syntax
 from cdgtool.discovery.systemverilog.clauses import Clause, path
-from cdgtool.discovery.systemverilog.constraints import UNDER_FOREACH, ConstraintSites, Setting, set_values
-from cdgtool.discovery.systemverilog.copies import Copy, dist_wrapping
+from cdgtool.discovery.systemverilog.constraints import ConstraintSites, Setting, set_values
+from cdgtool.discovery.systemverilog.copies import Copy
 from cdgtool.discovery.systemverilog.edits import Edit, around, quiet
-from cdgtool.discovery.systemverilog.families import Families
+from cdgtool.discovery.systemverilog.families import POST, PRE, Families
 from cdgtool.discovery.systemverilog.fields import FreeField, FreeFields, constrains
 from cdgtool.discovery.systemverilog.hosts import Rewrite, class_host
 from cdgtool.discovery.systemverilog.places import Excerpt, Spot, Unsteerable
@@ -19,37 +20,41 @@ from cdgtool.discovery.systemverilog.preferences import Preference, PreferenceCo
 from cdgtool.discovery.systemverilog.survey import Survey
 from cdgtool.discovery.systemverilog.symbols import Class, Variable
 from cdgtool.discovery.systemverilog.syntax import Node, kind
-from cdgtool.discovery.systemverilog.values import free_candidate, redraw
+from cdgtool.discovery.systemverilog.values import free_candidate, redraw, shape_of
 
 
 class ClassSites(Setting):
+    is_class = has_variables = True
+
     def __init__(self, survey: Survey, families: Families, fields: FreeFields, owner: Class) -> None:
         self.name, self.owner, self._survey, self._families = owner.name, owner, survey, families
         self._depth = len(owner.lineage)  # in its members' names, which must differ from its ancestors'
         self._expanded: dict[Node, Copy] = {}  # each constraint block that a macro writes and that must be edited
         self._fields = fields
-        self._places: dict[Clause | str, Spot] = {}  # of the preference for each clause, or for each variable with none
         self._elements: dict[Clause, FreeField] = {}  # the arrays that one `foreach` alone constrains
         own, inherited = families.clauses[owner], self.inherited()
         sites = ConstraintSites(survey, self, own)
         self.free: list[FreeField] = []
-        for name, variable in {
-            name: field for one in owner.lineage[::-1] for name, field in one.fields.items()
-        }.items():
-            if not variable.is_random or survey.symbols.shape(variable).sort == "handle":
+        visible = {name: field for one in owner.lineage[::-1] for name, field in one.fields.items()}
+        for name, variable in visible.items():
+            if not variable.is_random or (shape := shape_of(survey, variable)).sort == "handle":
                 continue
-            clause, is_own = constrains(own, name), name in owner.fields
-            token = variable.declarator.name if is_own or not clause else clause.item.getFirstToken()
-            spot = (owner.unit if is_own or not clause else clause.unit).shown(token)
-            if clause and name not in sites.settled and (is_own or not constrains(inherited, name)):
-                sites.add_variable(spot, name, variable, "rand")
-            elif is_own and not clause:
-                with survey.attempt(spot, "rand"):
-                    self._admit_class(hooks.PRE, hooks.POST)
-                    self._refuse_conditional(owner.unit.expanded(token.location))
-                    shape = survey.symbols.shape(variable)
-                    candidate = free_candidate(survey, spot, f"{owner.name}.{name}", "rand", name, shape)
-                    self.free.append(replace(fields.field(owner, variable), candidate=candidate))
+            clause = constrains(own, name)
+            # A token means something only to the unit that parsed it, and an inherited field's is another's.
+            if name in owner.fields:
+                spot = owner.unit.shown(variable.declarator.name)
+            elif clause and not constrains(inherited, name):
+                spot = clause.unit.shown(clause.item.getFirstToken())
+            else:
+                continue
+            if clause:
+                sites.add_variable(spot, variable.text, variable, "rand")
+                continue
+            with survey.attempt(spot, "rand"):
+                self._admit_class(PRE, POST)
+                self._refuse_conditional(owner.unit.expanded(variable.declarator.name.location))
+                candidate = free_candidate(survey, spot, f"{owner.name}.{name}", "rand", name, shape)
+                self.free.append(replace(fields.field(owner, variable), candidate=candidate))
         self.preferences = [preference for preference in sites.preferences if preference.clause not in self._elements]
         self.free += [
             replace(self._elements[one.clause], preference=one)
@@ -76,14 +81,14 @@ class ClassSites(Setting):
     def evaluated(self, excerpt: Excerpt, node: Node) -> tuple[str, list[str]]:
         return self._families.evaluated(excerpt, node)
 
-    def admit(self, names: set[str], clause: Clause | None) -> None:
-        self._admit_class(hooks.PRE)
+    def admit(self, names: set[str], clause: Clause | None) -> Spot:
+        self._admit_class(PRE)
         reached = self._families.refuse_outranking(self.owner, names, [self.owner, *self.owner.descendants])
-        self._places[clause or min(names)] = self._place(reached, clause.names if clause else names)
+        place = self._place(reached, clause.names if clause else names)
         for variable in filter(None, map(self.owner.fields.get, names)):
             self._refuse_conditional(self.owner.unit.expanded(variable.declarator.name.location))
         if clause is None:
-            return
+            return place
         first = clause.item.getFirstToken()
         self._refuse_conditional(clause.unit.expanded(first.location))
         for child in self._overriders(clause.block):
@@ -93,46 +98,42 @@ class ClassSites(Setting):
             if block is not None and clause.unit.shown(clause.expression.distribution.dist).macro:
                 self._expanded.setdefault(block, Copy.in_place(clause.unit, block, clause.item))
             elif self._survey.is_quoted(clause.unit, first):
-                raise Unsteerable("a macro turns it into a string")
+                raise Unsteerable(Reading.MACRO_QUOTES())
             else:
                 Excerpt(clause.unit, clause.item, clause.expression.distribution.dist).required(clause.item)
+        return place
 
-    def admit_elements(self, clause: Clause) -> None:
-        node, loop = clause.expression, syntax.enclosing(clause.item, "LoopConstraint")
+    def draws_again(self, clause: Clause) -> bool:
+        node, loop = clause.expression, clause.loops[0]
+        if kind(node) not in ("InsideExpression", "ExpressionOrDist") or clause.guards or clause.is_soft:
+            return False
         variable = self.owner.fields.get(syntax.last_name(node.expr))
-        if (
-            loop is None
-            or variable is None
-            or clause.guards
-            or clause.is_soft
-            or syntax.enclosing(loop, "LoopConstraint")
-        ):
-            raise Unsteerable(UNDER_FOREACH)
+        if variable is None or len(clause.loops) > 1:
+            return False
         shape, symbols = self._survey.symbols.shape(variable), self._survey.symbols
-        others = [
-            one for one in self._families.clauses[self.owner] if one is not clause and any(one.values_of(variable.name))
-        ]
-        element = syntax.words(node.expr)
-        names = (
-            name
-            for name in syntax.references(node)
-            if not any(one is node.expr for one in (name, *syntax.ancestors(name)))
-        )
+        others = (one for one in self._families.clauses[self.owner] if one is not clause)
+        names = (name for name in syntax.references(node) if node.expr not in (name, *syntax.ancestors(name)))
         if (
-            syntax.words(loop.loopList) != f"({element})"
+            syntax.words(loop.loopList) != f"({syntax.words(node.expr)})"
+            or len(path(node.expr)) > 1
             or (shape.sort, shape.dimensions) != ("bits", 1)
             or not 0 < (shape.width or 0) <= 64
-            or others
+            or any(any(one.values_of(variable.name)) for one in others)
             or any(self.is_random(name) for name in names)
             or any(kind(one) != "ValueRangeExpression" and symbols.value(one) is None for one in set_values(node))
         ):
-            raise Unsteerable(UNDER_FOREACH)
-        self._admit_class(hooks.PRE, hooks.POST)
-        self._refuse_conditional(clause.unit.expanded(clause.item.getFirstToken().location))
-        self._elements[clause] = self._fields.field(self.owner, variable)
-        self._elements[clause].bound_in += self._overriders(clause.block)
-        for child in self._elements[clause].bound_in:
-            class_host(child)
+            return False
+        try:
+            self._admit_class(PRE, POST)
+            self._refuse_conditional(clause.unit.expanded(clause.item.getFirstToken().location))
+            free = self._fields.field(self.owner, variable)
+            free.bound_in += self._overriders(clause.block)
+            for child in free.bound_in:
+                class_host(child)
+        except Unsteerable:
+            return False
+        self._elements[clause] = free
+        return True
 
     def members(self, out: Rewrite) -> dict[str, str]:
         """Adds the class's own members. Gives, for each hook, the call that it and its descendants' must make."""
@@ -150,28 +151,30 @@ class ClassSites(Setting):
             late += self._checks(preference, tag, out)
             code = PreferenceCode(preference, tag, host, out)
             early.append(code.variables())
-            block = f"constraint cdg_wish{tag} {{ {code.constraints()} }}"
-            out.insert(self._places[preference.clause or preference.subject], quiet(block), -(1 << 49))
+            assert preference.place
+            out.insert(preference.place, quiet(f"constraint cdg_prefer{tag} {{ {code.constraints()} }}"), -(1 << 49))
             # Turned off and not just empty, since any `soft` makes Verilator sample in another way.
-            before.append(f"{code.draw()} cdg_wish{tag}.constraint_mode({code.on});")
+            before.append(f"{code.draw()} cdg_prefer{tag}.constraint_mode({code.on});")
             self._give_way(code, out)
-        for one in free:
-            flag = f"cdg_redraw{self._depth}_{re.sub(r'[^A-Za-z0-9_]', '_', one.name)}"
+        for index, one in enumerate(free, len(preferences)):
+            tag = f"{self._depth}_{index}"
             if one.preference and one.preference.clause:
-                one.preference.checks = list(
-                    dict.fromkeys([f"{one.preference.clause.block}.constraint_mode() == 0", *one.preference.checks])
-                )
-                code = PreferenceCode(one.preference, flag.removeprefix("cdg_redraw"), host, out)
+                is_off = f"{one.preference.clause.block_text}.constraint_mode() == 0"
+                one.preference.checks = list(dict.fromkeys([is_off, *one.preference.checks]))
+                code = PreferenceCode(one.preference, tag, host, out)
                 early.append(code.variables())
                 before.append(code.switch())
                 steered, change = code.on, f"foreach ({one.preference.subject}) {code.assignment()}"
             elif one.candidate:
-                steered, change = out.value(host, one.candidate), redraw(out, host, one.candidate, one.name, one.shape)
+                steered, change = out.value(host, one.candidate), redraw(out, host, one.candidate, one.text, one.shape)
+            flag = f"cdg_redraw{tag}"
             early += self._flag(one, flag, steered, before, out)
-            after.append(f"if ({flag} != 0) {change} {flag} = 0;")
+            # The mode is read last, since a holder's pre_randomize may run after this one's.
+            is_active = f"if ({one.text}.rand_mode() != 0) " if one.has_mode else ""
+            after.append(f"if ({flag} != 0) {is_active}{change} {flag} = 0;")
         for copy in {copy.span: copy for copy in self._expanded.values()}.values():
             out.edits[copy.source] += copy.replacement()
-        calls = {hooks.PRE: (f"cdg_before{self._depth}", before), hooks.POST: (f"cdg_after{self._depth}", after)}
+        calls = {PRE: (f"cdg_before{self._depth}", before), POST: (f"cdg_after{self._depth}", after)}
         late += [f"function void {name}(); {' '.join(body)} endfunction" for name, body in calls.values() if body]
         out.insert(self._start(), quiet(" ".join(early)), -(1 << 50))
         out.insert(host.spot, quiet(" ".join(late)))
@@ -181,13 +184,13 @@ class ClassSites(Setting):
         """No preference is drawn for a constraint that is turned off, or that the object's class overrides."""
         if preference.clause is None:
             return []
-        checks = [f"{preference.clause.block}.constraint_mode() == 0"]
+        checks = [f"{preference.clause.block_text}.constraint_mode() == 0"]
         members = self._answered(f"cdg_overridden{tag}", self._overriders(preference.clause.block), checks, out)
         preference.checks = list(dict.fromkeys([*checks, *preference.checks]))
         return members
 
     def _flag(self, one: FreeField, flag: str, steered: str, before: list[str], out: Rewrite) -> list[str]:
-        checks = [f"{one.name}.rand_mode() == 0"] if one.has_mode else []
+        checks: list[str] = []
         members = self._answered(f"{flag}_bound", one.bound_in, checks, out)
         before.append(f"{flag} = {steered} != 0;" + "".join(f" if ({check}) {flag} = 0;" for check in checks))
         if one.is_flag_random:
@@ -207,7 +210,7 @@ class ClassSites(Setting):
         clause = code.preference.clause
         if clause is None or not code.preference.allowed:
             return
-        wrapping = dist_wrapping(code, clause)
+        wrapping = code.giving_way()
         copies = [copy for copy in self._expanded.values() if copy.holds(clause.item)]
         if copies:
             for copy in copies:
@@ -230,12 +233,12 @@ class ClassSites(Setting):
     def _refuse_conditional(self, spot: Spot | None) -> None:
         end = class_host(self.owner).spot
         if spot and spot.source is end.source and spot.branch != end.branch:
-            raise Unsteerable("it is under an `ifdef, which the build may not take")
+            raise Unsteerable(Constrained.MEMBER_UNDER_IFDEF())
 
     def _start(self) -> Spot:
         head = self.owner.unit.plain(self.owner.node.semi)
         if head is None or head.branch != class_host(self.owner).spot.branch:
-            raise Unsteerable(f"the header of the class {self.name} is in a macro or under an `ifdef")
+            raise Unsteerable(Constrained.HEADER_NOT_EDITABLE(name=self.name))
         return Spot(head.source, head.offset + 1)
 
     def _place(self, reached: set[str], used: set[str]) -> Spot:
@@ -252,9 +255,7 @@ class ClassSites(Setting):
                 )
                 is_early = any(one.name.valueText in used for nodes in later.values() for one in nodes)
                 if spot is None or spot.source is not end.source or spot.branch != end.branch or is_early:
-                    raise Unsteerable(
-                        f"steering it could overrule the `soft` constraint in {syntax.last_name(item.name)}"
-                    )
+                    raise Unsteerable(Constrained.OUTRANKS_SOFT(place=owner.unit.shown(item.getFirstToken()).place))
                 return spot
         return end
 
@@ -269,10 +270,10 @@ class Classes:
     def apply(self, out: Rewrite) -> None:
         needs = {sites.owner: sites.members(out) for sites in self._sites}
         for owner, own in needs.items():
-            for name in (hooks.PRE, hooks.POST):
+            for name in (PRE, POST):
                 calls = " ".join(needs[kin][name] for kin in owner.lineage[::-1] if name in needs[kin])
                 if calls and (hook := hooks.hook_of(owner, name, self._families)):
-                    edits: list[Edit] = hook.last(calls) if name == hooks.PRE else hook.first(calls)
+                    edits: list[Edit] = hook.last(calls) if name == PRE else hook.first(calls)
                     out.edits[hook.start.source] += edits
                 elif name in own:
                     out.insert(class_host(owner).spot, quiet(hooks.added_hook(owner, name, own[name])))

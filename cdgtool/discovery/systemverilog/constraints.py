@@ -5,19 +5,22 @@ from __future__ import annotations
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import Any, NamedTuple
 
+from cdgtool.discovery.candidates import Candidate
+from cdgtool.discovery.reasons.constraints import Constrained, Typed
+from cdgtool.discovery.sites import Steering
 from cdgtool.discovery.systemverilog import labels, syntax
-from cdgtool.discovery.systemverilog.clauses import Clause, path
+from cdgtool.discovery.systemverilog.clauses import Clause, Guards, path
 from cdgtool.discovery.systemverilog.places import Excerpt, Spot, Unsteerable
-from cdgtool.discovery.systemverilog.preferences import Bucket, Preference, number
+from cdgtool.discovery.systemverilog.preferences import Preference, SetItem, number
 from cdgtool.discovery.systemverilog.survey import Survey
-from cdgtool.discovery.systemverilog.symbols import Shape, Variable
+from cdgtool.discovery.systemverilog.symbols import Shape, Variable, spelling
 from cdgtool.discovery.systemverilog.syntax import Node, kind
-from cdgtool.discovery.systemverilog.values import MOST_OPTIONS, limits, options_of
+from cdgtool.discovery.systemverilog.values import MOST_OPTIONS, elements, limits, options_of, shape_of
 
-UNDER_FOREACH = "it is under a `foreach` that does more than bound each element, where `soft` is not safe"
 _SETS = ("ExpressionOrDist", "InsideExpression")
 _LARGEST = 2**62
 # For `x op e`: whether e bounds x from below, and what to add to it.
@@ -29,6 +32,9 @@ class Setting(ABC):
     """Where some constraints stand: in a class, or in one call of `randomize()`."""
 
     name: str  # the start of its knobs' names
+    named_last = False  # whether all its sites are numbered after their namesakes
+    is_class: bool
+    has_variables: bool  # whether a variable with no set and no bounds here is a site itself
 
     @abstractmethod
     def variable(self, name: Node) -> Variable | None: ...
@@ -41,16 +47,16 @@ class Setting(ABC):
         """Whether constraints other than `own` name any of these variables."""
 
     @abstractmethod
-    def admit(self, names: set[str], clause: Clause | None) -> None:
-        """Raises `Unsteerable` if no preference about these variables can be added here."""
+    def admit(self, names: set[str], clause: Clause | None) -> Spot | None:
+        """Raises `Unsteerable` if no preference about these variables can be added. In a class, gives its place."""
 
     def inherited(self) -> Sequence[Clause]:
         """The constraints from elsewhere that hold here too."""
         return ()
 
-    def admit_elements(self, clause: Clause) -> None:
-        """Raises `Unsteerable` unless the elements that a `foreach` constrains can be drawn again afterwards."""
-        raise Unsteerable(UNDER_FOREACH)
+    def draws_again(self, clause: Clause) -> bool:
+        """Whether the elements that a `foreach` puts in a set will be drawn again afterwards, with no solver."""
+        return False
 
     @abstractmethod
     def evaluated(self, excerpt: Excerpt, node: Node) -> tuple[str, list[str]]:
@@ -65,72 +71,106 @@ class _End:
     node: Node | None = None
 
 
+class _Bound(NamedTuple):
+    """`subject operator end`, where only the subject is random."""
+
+    clause: Clause
+    subject: Node
+    operator: str
+    end: Node
+
+
 class ConstraintSites:
     def __init__(self, survey: Survey, setting: Setting, clauses: Sequence[Clause]) -> None:
         self._survey, self._symbols, self._setting = survey, survey.symbols, setting
         self.preferences: list[Preference] = []
-        self.settled: set[str] = set()  # the variables that have a site here, or that an equality fixes
-        bounds: dict[tuple[object, ...], list[tuple[Clause, Node, str, Node]]] = {}
+        self.settled: set[str] = set()  # the variables whose values have a site here, or that an equality fixes
+        self._named: set[str] = set()  # every name in the subjects of those sites, and of those on sizes
+        self._fixed: dict[str, Clause] = {}  # the equality of each variable that has no other site
+        self._named_last = False  # for the site at hand
+        sets: list[Clause] = []
+        bounds: dict[tuple[object, ...], list[_Bound]] = {}
         for clause in clauses:
             node = clause.expression
             if kind(node) in _SETS and (names := self._random_names(node.expr)):
-                self.settled |= names
+                sets.append(clause)
+                self._settle(node.expr)
                 token = node.inside if kind(node) == "InsideExpression" else node.distribution.dist
                 with survey.attempt(clause.unit.shown(token), token.rawText):
+                    self._named_last = False
                     self._set(clause, Excerpt(clause.unit, clause.item, token), names, token.rawText)
             elif kind(node) == "EqualityExpression" and not clause.guards and not clause.is_soft:
-                fixed = (side for side in map(syntax.bare, (node.left, node.right)) if self._is_whole(side))
-                self.settled.update(syntax.last_name(side) for side in [*fixed][:1])
+                fixed = [side for side in map(syntax.bare, (node.left, node.right)) if self._is_whole(side)]
+                self._named.update(map(syntax.last_name, fixed[:1]))
+                self._fixed.update((syntax.last_name(side), clause) for side in fixed[:1] if self._is_own(side))
             elif bound := self._bound(clause):
-                key = (syntax.words(bound[1]), *((id(guard), holds) for guard, holds in clause.guards))
+                key = (
+                    _words(bound.subject),
+                    *map(id, clause.loops),
+                    *((id(one), holds) for one, holds in clause.guards),
+                )
                 bounds.setdefault(key, []).append(bound)
-        in_sets = set(self.settled)
+        taken = set(self._named)
         for group in bounds.values():
             clause, subject = group[0][:2]
-            if not (names := self._random_names(subject)) & in_sets:
-                with survey.attempt(clause.unit.shown(clause.expression.operatorToken), "bounds"):
-                    self._range(group, names)
+            with survey.attempt(clause.unit.shown(clause.expression.operatorToken), "bounds"):
+                self._named_last = not taken.isdisjoint(self._random_names(subject))
+                self._range(group, [one for one in sets if _words(one.expression.expr) == _words(subject)])
 
     def add_variable(self, spot: Spot, text: str, variable: Variable, kind: str) -> None:
-        """A preference for any value of the variable's type, which the constraints may or may not allow."""
-        shape, name = self._symbols.shape(variable), f"{self._setting.name}.{variable.name}"
-        if shape.sort == "handle":
+        """A preference for any value of the type of a variable or its elements, which the constraints may not allow."""
+        shape, name = shape_of(self._survey, variable), f"{self._setting.name}.{variable.name}"
+        if shape.sort == "handle" or variable.name in self.settled:
             return
         with self._survey.attempt(spot, kind):
+            if variable.name in self._fixed:
+                raise Unsteerable(Constrained.FIXED_BY_EQUALITY(place=self._fixed[variable.name].place))
             if "randc" in variable.qualifiers:
-                raise Unsteerable("it is randc, whose order no constraint may bias")
-            if shape.dimensions:
-                raise Unsteerable("it is an array whose elements are constrained")
+                raise Unsteerable(Typed.RANDC())
             options = options_of(shape)
+            _refuse_keys(variable.name, shape)
             if (shape.width or 0) > 64 or any(value is None for _, value in options):
-                raise Unsteerable("it is constrained, and its values are not known or do not fit 64 bits")
-            self._setting.admit({variable.name}, None)
-            preference = Preference(text, is_loose=True)
+                raise Unsteerable(Typed.TOO_WIDE())
+            loops, element, counters = elements(text, shape)
+            preference = Preference(element, is_loose=True, loops=loops, counters=counters)
+            preference.place = self._setting.admit({variable.name}, None)
+            self._named_last = bool(loops) or shape.is_elaborated or variable.name in self._named
             if options:
-                preference.buckets = [Bucket(f"longint'({text}) == {number(value or 0)}") for _, value in options]
+                preference.items = [SetItem(f"longint'({element}) == {number(value or 0)}") for _, value in options]
                 names = tuple(option for option, _ in options)
-                preference.choice = self._survey.candidate(
-                    spot, name, kind, "weights", subject=variable.name, options=names
-                )
+                preference.choice = self._candidate(spot, name, kind, "weights", subject=variable.name, options=names)
             else:
-                preference.bias = self._survey.candidate(spot, name, kind, "bias", subject=variable.name)
+                preference.bias = self._candidate(spot, name, kind, "bias", subject=variable.name)
             self.preferences.append(preference)
+
+    def _candidate(self, spot: Spot, name: str, construct: str, steering: Steering, **details: Any) -> Candidate:
+        is_last = self._named_last or self._setting.named_last
+        return self._survey.candidate(spot, name, construct, steering, named_last=is_last, **details)
+
+    def _settle(self, subject: Node) -> None:
+        self._named |= self._random_names(subject)
+        if not _is_size(subject):
+            self.settled.update(syntax.last_name(name) for name in self._random(subject) if self._is_own(name))
+
+    def _is_own(self, name: Node) -> bool:
+        """Whether it is a variable of the setting, and not one of the same name in a member."""
+        return len(path(name)) == 1 or not self._setting.is_class
 
     def _set(self, clause: Clause, excerpt: Excerpt, names: set[str], construct: str) -> None:
         node = clause.expression
         listed = syntax.nodes(node.ranges.valueRanges if construct == "inside" else node.distribution.items)
         if any(kind(item) == "DefaultDistItem" for item in listed):
-            raise Unsteerable("it has a `default` item")
+            raise Unsteerable(Constrained.DEFAULT_ITEM())
         rows = [(one, None) if construct == "inside" else (one.range, one.weight) for one in listed]
         is_zero = [weight is not None and excerpt.literal(weight.expr) == 0 for _, weight in rows]
         self._refuse_overlap([value for value, _ in rows], is_zero)
         rows = [row for row, zero in zip(rows, is_zero, strict=True) if not zero]
         if len(rows) == 1 and kind(rows[0][0]) != "ValueRangeExpression":
-            if self._symbols.value(rows[0][0]) is None and kind(rows[0][0]) in syntax.NAMES:
-                self._list(clause, excerpt, names, rows[0][0])
-            return
+            if self._symbols.value(rows[0][0]) is not None or kind(rows[0][0]) not in syntax.NAMES:
+                raise Unsteerable(Constrained.ONE_VALUE())
+            return self._list(clause, excerpt, names, rows[0][0])
         if not rows or len(rows) > MOST_OPTIONS:
-            raise Unsteerable(f"it has {len(rows)} items")
+            raise Unsteerable(Constrained.ITEM_COUNT(count=len(rows)))
         preference = self._preference(clause, excerpt, node.expr, names, [clause])
         subject = (
             preference.subject if re.fullmatch(r"[\w.\[\]:]+(\(\))?", preference.subject) else f"({preference.subject})"
@@ -142,21 +182,19 @@ class ConstraintSites:
         if len(rows) > 1:
             known = tuple(mass for mass in masses if mass is not None and mass > 0)
             is_stated = len(known) == len(rows)
-            preference.choice = self._survey.candidate(
+            preference.choice = self._candidate(
                 excerpt.spot, name, construct, "weights" if is_stated else "factors",
                 subject=label, options=options, weights=known if is_stated else (),
             )  # fmt: skip
         for (value, weight), pair, option in zip(rows, ends, options, strict=True):
-            bucket = Bucket(f"{subject} inside {{{excerpt.portable(value)}}}", excerpt.portable(value))
+            item = SetItem(f"{subject} inside {{{excerpt.portable(value)}}}", excerpt.portable(value))
             if pair:
-                self._tilt(bucket, pair, excerpt.spot, name if len(rows) == 1 else f"{name}.{option}", construct, label)
+                self._tilt(item, pair, excerpt.spot, name if len(rows) == 1 else f"{name}.{option}", construct, label)
             if preference.choice and preference.choice.steering == "factors":
-                bucket.mass = self._mass_text(excerpt, weight, pair, preference)
-            preference.buckets.append(bucket)
-        if not preference.choice and not preference.buckets[0].tilt:
-            if not ends[0]:
-                raise Unsteerable("the ends of its range are not known")
-            return
+                item.mass = self._mass_text(excerpt, weight, pair, preference)
+            preference.items.append(item)
+        if not preference.choice and not preference.items[0].tilt:
+            raise Unsteerable(_no_range(ends[0]))
         if construct == "dist":
             preference.allowed = _allowed(excerpt, subject, rows)
         self.preferences.append(preference)
@@ -167,36 +205,61 @@ class ConstraintSites:
         dimensions = [syntax.words(one) for one in getattr(variable and variable.declarator, "dimensions", ())]
         shape = self._symbols.shape(variable) if variable else Shape("unknown")
         is_list = dimensions in (["[]"], ["[$]"]) and shape.sort in ("bits", "enum") and shape.dimensions == 1
-        is_looped = syntax.enclosing(clause.item, "LoopConstraint") or syntax.words(array).endswith("]")
-        if not is_list or is_looped or self._setting.is_random(array) or kind(clause.expression) != "InsideExpression":
-            raise Unsteerable("its values are in a variable that is not known to be a queue or a dynamic array")
+        is_element = clause.varies(array) or syntax.words(array).endswith("]")
+        if not is_list or is_element or self._setting.is_random(array) or kind(clause.expression) != "InsideExpression":
+            raise Unsteerable(Constrained.SET_IN_VARIABLE())
         preference, (text, checks) = (
             self._preference(clause, excerpt, subject, names, [clause]),
             self._setting.evaluated(excerpt, array),
         )
-        tilt = self._survey.candidate(
-            excerpt.spot, self._name(subject), "inside", "tilt", subject=f"the index into {text}"
-        )
-        preference.checks, preference.buckets = [*checks, f"{text}.size() == 0"], [Bucket("", array=text, tilt=tilt)]
+        tilt = self._candidate(excerpt.spot, self._name(subject), "inside", "tilt", subject=f"the index into {text}")
+        preference.checks, preference.items = [*checks, f"{text}.size() == 0"], [SetItem("", array=text, tilt=tilt)]
         self.preferences.append(preference)
 
-    def _range(self, group: list[tuple[Clause, Node, str, Node]], names: set[str]) -> None:
+    def _range(self, group: list[_Bound], sets: list[Clause]) -> None:
+        """`sets` are those on the same subject. Where one of them applies, the odds are its own."""
         clause, subject = group[0][:2]
-        excerpt = Excerpt(clause.unit, clause.item, clause.expression.operatorToken)
+        names, excerpt = self._random_names(subject), Excerpt(clause.unit, clause.item, clause.expression.operatorToken)
+        unless = [rest for one in sets if (rest := _further_guards(one.guards, clause.guards)) is not None]
+        if _is_exhaustive(unless):
+            raise Unsteerable(Constrained.BOUND_UNDER_SET(place=sets[0].place))
+        equality = (
+            self._fixed.get(syntax.last_name(subject)) if self._is_whole(subject) and self._is_own(subject) else None
+        )
+        if equality and len(self._random_names(equality.expression)) == 1:
+            self._settle(subject)
+            raise Unsteerable(Constrained.FIXED_BY_EQUALITY(place=equality.place))
+        is_variable = self._setting.has_variables and self._is_whole(subject) and len(path(subject)) == 1
+        is_variable &= not self._named_last
+        shape = self._shape(subject)
         whole = (0, None) if _is_size(subject) else self._limits(subject) or (None, None)
+        if whole[0] is None and not is_variable and shape.sort == "bits" and not (shape.signed or shape.is_elaborated):
+            whole, self._named_last = (0, None), self._named_last or not any(_BOUNDS[one.operator][0] for one in group)
         low, high = (None if end is None else _End(number(end), end, True) for end in whole)
         for one, _, operator, node in group:
             is_low, step = _BOUNDS[operator]
             end = self._end(Excerpt(one.unit, one.item, one.expression.operatorToken), node, step)
             low, high = (end, high) if is_low else (low, end)
         if low is None or high is None:
-            return
-        bucket, preference = Bucket(""), self._preference(clause, excerpt, subject, names, [row[0] for row in group])
-        self._tilt(bucket, (low, high), excerpt.spot, self._name(subject), "bounds", syntax.words(subject))
-        self.settled |= names
-        if bucket.tilt:
-            preference.buckets = [bucket]
-            self.preferences.append(preference)
+            if is_variable:  # it gets a bias, or weights
+                return
+            raise Unsteerable(Constrained.ENDS_UNKNOWN())
+        guarding: set[str] = set()
+        outside = []
+        for one in sets:
+            rest = _further_guards(one.guards, clause.guards)
+            if rest and all(_is_plain(guard) and not one.varies(guard) for guard, _ in rest):
+                guarding |= {name for guard, _ in rest for name in self._random_names(guard)}
+                outside.append(f"!({_conditions(one, rest)})")
+        own = [one.clause for one in group]
+        item, preference = SetItem(""), self._preference(clause, excerpt, subject, names | guarding, own)
+        preference.guard = " && ".join(filter(None, [preference.guard, *outside]))
+        self._tilt(item, (low, high), excerpt.spot, self._name(subject), "bounds", syntax.words(subject))
+        self._settle(subject)
+        if not item.tilt:
+            raise Unsteerable(_no_range((low, high)))
+        preference.items = [item]
+        self.preferences.append(preference)
 
     def _limits(self, subject: Node) -> tuple[int, int] | None:
         """The least and the greatest value that the type and the class's own sets leave. Only the odds rest on it."""
@@ -208,7 +271,7 @@ class ConstraintSites:
                 and not (clause.guards or clause.is_soft)
                 and syntax.words(node.expr) == syntax.last_name(subject)
             ):
-                ends = [self._symbols.value(end) for value in set_values(node) for end in _both_ends(value)]
+                ends = [self._survey.value(end) for value in set_values(node) for end in _both_ends(value)]
                 known = [end for end in ends if end is not None]
                 whole = (min(known), max(known)) if known and known == ends else whole
         return whole
@@ -219,33 +282,74 @@ class ConstraintSites:
         for reference in syntax.references(subject):
             variable = self._setting.variable(reference)
             if variable and "randc" in variable.qualifiers:
-                raise Unsteerable("it is randc, whose order no constraint may bias")
+                raise Unsteerable(Typed.RANDC())
         is_real = any(
             kind(one) in ("RealLiteralExpression", "TimeLiteralExpression") for one in syntax.descendants(clause.item)
         )
         if is_real or self._shape(subject).sort == "other":
-            raise Unsteerable("it is not a whole number")
-        if syntax.enclosing(clause.item, "LoopConstraint"):
-            self._setting.admit_elements(clause)
-        else:
-            guarding = {name for guard, _ in clause.guards for name in self._random_names(guard)}
-            self._setting.admit(names | guarding, clause)
-        guards = (
-            f"{'' if holds else '!'}({Excerpt(clause.unit, guard, _keyword(guard.parent)).portable(guard)})"
-            for guard, holds in clause.guards
-        )
-        is_loose = self._setting.is_entangled(names, own)
-        return Preference(excerpt.portable(subject), " && ".join(guards), is_loose=is_loose, clause=clause)
+            raise Unsteerable(Typed.NOT_INTEGRAL())
+        preference = Preference(excerpt.portable(subject), _conditions(clause, clause.guards), clause=clause)
+        preference.is_loose = self._setting.is_entangled(names, own)
+        if clause.loops and self._setting.draws_again(clause):
+            return preference
+        if clause.loops:
+            self._named_last = True
+            preference.loops, preference.counters = self._loops(clause, subject)
+        guarding = {name for guard, _ in clause.guards for name in self._random_names(guard)}
+        preference.place = self._setting.admit(names | guarding, clause)
+        preference.checks = self._protections(clause)
+        return preference
 
-    def _tilt(self, bucket: Bucket, ends: tuple[_End, _End], spot: Spot, name: str, construct: str, label: str) -> None:
+    def _loops(self, clause: Clause, subject: Node) -> tuple[str, list[str]]:
+        """The heads of the loops around a clause as code, and their counters."""
+        if not clause.varies(subject):
+            raise Unsteerable(Constrained.NOT_AN_ELEMENT())
+        heads = ""
+        for loop in clause.loops:
+            array = self._setting.variable(loop.loopList.arrayName)
+            shape = self._symbols.shape(array) if array else None
+            _refuse_keys(syntax.words(loop.loopList.arrayName), shape if shape and not _is_vague(shape) else None)
+            heads += f"foreach {Excerpt(clause.unit, loop, loop.foreachKeyword).portable(loop.loopList)} "
+        return heads, [spelling(one.identifier) for one in clause.counters]
+
+    def _protections(self, clause: Clause) -> list[str]:
+        """A condition may keep a constraint from being evaluated, which one inside a preference's expression does not.
+
+        So a class makes a test for null beforehand, and turns its preference off. Gives the cases in which it does.
+        """
+        checks = []
+        for guard, holds in clause.guards:
+            if any(kind(one) == "NullLiteralExpression" for one in syntax.descendants(guard)):
+                if self._random_names(guard) or clause.varies(guard) or not self._setting.is_class:
+                    raise Unsteerable(Constrained.GUARDED_ACCESS(name=syntax.words(clause.expression)))
+                checks.append(f"!({_conditions(clause, ((guard, holds),))})")
+        first = next((at for at, (guard, _) in enumerate(clause.guards) if self._may_protect(guard)), None)
+        parts = [] if first is None else [*(guard for guard, _ in clause.guards[first:]), clause.expression]
+        walked = [_words(loop.loopList)[1:-1].replace(", ", "][") for loop in clause.loops]
+        for step in (step for part in parts for name in syntax.references(part) for step in path(name)):
+            is_indexed = kind(step) != "IdentifierName" and syntax.words(step).endswith("]") and clause.varies(step)
+            if is_indexed and not any(_words(step).startswith(element) for element in walked):
+                raise Unsteerable(Constrained.GUARDED_ACCESS(name=syntax.words(step)))
+        return checks
+
+    def _may_protect(self, guard: Node) -> bool:
+        """Only a condition that is settled before solving drops a constraint. A size is settled first."""
+        guard = syntax.bare(guard)
+        if kind(guard) in ("LogicalAndExpression", "LogicalOrExpression"):
+            return self._may_protect(guard.left) or self._may_protect(guard.right)
+        if kind(guard) == "UnaryLogicalNotExpression":
+            return self._may_protect(guard.operand)
+        return all(syntax.last_name(name) in ("size", "exists") for name in self._random(guard))
+
+    def _tilt(self, item: SetItem, ends: tuple[_End, _End], spot: Spot, name: str, construct: str, label: str) -> None:
         low, high = ends
         bounds = None if low.value is None or high.value is None else (low.value, high.value)
         is_literal = bounds is not None and low.is_literal and high.is_literal
         if bounds and (max(map(abs, bounds)) >= _LARGEST or (is_literal and bounds[1] <= bounds[0])):
             return
-        bucket.ends = (low.text, high.text)
-        bucket.size = bounds[1] - bounds[0] + 1 if bounds and is_literal else None
-        bucket.tilt = self._survey.candidate(spot, name, construct, "tilt", subject=label, bounds=bounds)
+        item.ends = (low.text, high.text)
+        item.size = bounds[1] - bounds[0] + 1 if bounds and is_literal else None
+        item.tilt = self._candidate(spot, name, construct, "tilt", subject=label, bounds=bounds)
 
     def _ends(self, excerpt: Excerpt, value: Node, subject: Node) -> tuple[_End, _End] | None:
         if kind(value) != "ValueRangeExpression" or value.op.rawText != ":":
@@ -261,7 +365,7 @@ class ConstraintSites:
     def _end(self, excerpt: Excerpt, node: Node, step: int = 0) -> _End:
         if (literal := excerpt.literal(node)) is not None:
             return _End(number(literal + step), literal + step, True)
-        value, text = self._symbols.value(node), f"longint'({excerpt.portable(node)})"
+        value, text = self._survey.value(node), f"longint'({excerpt.portable(node)})"
         return _End(
             f"({text} + {number(step)})" if step else text, None if value is None else value + step, False, node
         )
@@ -277,6 +381,8 @@ class ConstraintSites:
         self, excerpt: Excerpt, weight: Node | None, ends: tuple[_End, _End] | None, preference: Preference
     ) -> str:
         def evaluated(node: Node) -> str:
+            if preference.loops and preference.clause and preference.clause.varies(node):
+                raise Unsteerable(Constrained.WEIGHT_NOT_AT_HAND(name=syntax.words(node)))
             text, checks = self._setting.evaluated(excerpt, node)
             preference.checks += [check for check in checks if check not in preference.checks]
             return f"({text})"
@@ -290,23 +396,32 @@ class ConstraintSites:
     def _refuse_overlap(self, values: list[Node], is_zero: list[bool]) -> None:
         for (one, one_zero), (other, other_zero) in combinations(zip(values, is_zero, strict=True), 2):
             if one_zero != other_zero:
-                ends = map(self._symbols.value, (*_both_ends(one), *_both_ends(other)))
+                ends = map(self._survey.value, (*_both_ends(one), *_both_ends(other)))
                 known = [end for end in ends if end is not None]
                 has_range = "ValueRangeExpression" in (kind(one), kind(other))
                 if (known[0] <= known[3] and known[2] <= known[1]) if len(known) == 4 else has_range:
-                    raise Unsteerable("a value with weight 0 may lie in another item, and simulators differ on that")
+                    raise Unsteerable(Constrained.ZERO_WEIGHT_OVERLAPS())
 
-    def _bound(self, clause: Clause) -> tuple[Clause, Node, str, Node] | None:
+    def _bound(self, clause: Clause) -> _Bound | None:
         """For `x < e` or `e > x`, where only x is random."""
         node = clause.expression
-        operator = node.operatorToken.rawText if kind(node).startswith(("LessThan", "GreaterThan")) else ""
-        if operator and not syntax.enclosing(clause.item, "LoopConstraint"):
+        if kind(node).startswith(("LessThan", "GreaterThan")):
+            operator = node.operatorToken.rawText
             for subject, how, end in ((node.left, operator, node.right), (node.right, _TURNED[operator], node.left)):
                 subject = syntax.bare(subject)
                 is_subject = self._is_whole(subject) or (_is_size(subject) and self._random_names(subject))
+                if clause.loops:
+                    is_subject = clause.varies(subject) and (is_subject or self._is_element(subject))
                 if is_subject and not self._random_names(end):
-                    return clause, subject, how, end
+                    return _Bound(clause, subject, how, end)
         return None
+
+    def _is_element(self, node: Node) -> bool:
+        """Whether the expression is one whole element of a random array."""
+        last = node.right if kind(node) == "ScopedName" else node
+        variable = self._setting.variable(node) if kind(last) == "IdentifierSelectName" else None
+        is_whole = variable and self._symbols.shape(variable).dimensions == len(last.selectors)
+        return bool(is_whole and self._setting.is_random(node))
 
     def _is_whole(self, node: Node) -> bool:
         """Whether the expression is one random variable."""
@@ -320,12 +435,14 @@ class ConstraintSites:
         return filter(self._setting.is_random, syntax.references(node))
 
     def _shape(self, subject: Node) -> Shape:
-        variable = self._setting.variable(subject) if self._is_whole(subject := syntax.bare(subject)) else None
-        return self._symbols.shape(variable) if variable else Shape("unknown")
+        is_one = self._is_whole(subject := syntax.bare(subject)) or self._is_element(subject)
+        variable = self._setting.variable(subject) if is_one else None
+        return replace(shape_of(self._survey, variable), dimensions=0) if variable else Shape("unknown")
 
     def _name(self, subject: Node) -> str:
         """Without the handle of the object itself, and without the index of a `foreach`."""
-        words = re.sub(r"^(this|super|req)\.|\[[a-z]\w*\]$", "", syntax.words(subject))
+        index = r"\[[a-z]\w*\]" if syntax.enclosing(subject, "LoopConstraint") else r"\[[a-z]\w*\]$"
+        words = re.sub(rf"^(this|super|req)\.|{index}", "", syntax.words(subject))
         return f"{self._setting.name}.{words}"
 
 
@@ -334,6 +451,62 @@ def set_values(node: Node) -> list[Node]:
     if kind(node) == "InsideExpression":
         return syntax.nodes(node.ranges.valueRanges)
     return [item.range for item in syntax.nodes(node.distribution.items) if kind(item) == "DistItem"]
+
+
+def _words(node: Node) -> str:
+    return syntax.words(node).removeprefix("this.")
+
+
+def _is_vague(shape: Shape) -> bool:
+    """Whether a `foreach` over it may walk dimensions that are not known."""
+    return shape.sort == "unknown" and not shape.dimensions
+
+
+def _refuse_keys(name: str, shape: Shape | None) -> None:
+    """The table of a preference is indexed by a number."""
+    if shape and "wildcard" in shape.indices:
+        raise Unsteerable(Typed.WILDCARD_INDEX())
+    if shape is None or "key" in shape.indices:
+        raise Unsteerable(Typed.INDEX_NOT_A_NUMBER(name=name))
+
+
+def _no_range(ends: tuple[_End, _End] | None) -> str:
+    is_one = ends and ends[0].value is not None and ends[0].value == ends[1].value
+    return Constrained.ONE_VALUE() if is_one else Constrained.ENDS_UNKNOWN()
+
+
+def _is_plain(guard: Node) -> bool:
+    """Whether a condition can be evaluated anywhere: it reads through no handle and no index, and calls nothing."""
+    return syntax.is_pure(guard) and all(
+        kind(name) == "IdentifierName" or re.fullmatch(r"\w+::\w+", syntax.words(name))
+        for name in syntax.references(guard)
+    )
+
+
+def _conditions(clause: Clause, guards: Guards) -> str:
+    """That they all hold, as code."""
+    return " && ".join(
+        f"{'' if holds else '!'}({Excerpt(clause.unit, guard, _keyword(guard.parent)).portable(guard)})"
+        for guard, holds in guards
+    )
+
+
+def _further_guards(guards: Guards, given: Guards) -> Guards | None:
+    """Those that must hold besides the given ones, or None if one of them cannot."""
+    known = {syntax.words(guard): holds for guard, holds in given}
+    if any(known.get(syntax.words(guard), holds) != holds for guard, holds in guards):
+        return None
+    return tuple(one for one in guards if syntax.words(one[0]) not in known)
+
+
+def _is_exhaustive(cases: list[Guards]) -> bool:
+    """Whether one of them always holds, as the arms of an `if` with an `else` do."""
+    if not cases or not all(cases):
+        return bool(cases)
+    guard, holds = cases[0][0]
+    arms = (((guard, way),) for way in (not holds, holds))  # the first usually fails, and ends the search
+    rests = ([_further_guards(case, arm) for case in cases] for arm in arms)
+    return all(_is_exhaustive([one for one in rest if one is not None]) for rest in rests)
 
 
 def _both_ends(value: Node) -> tuple[Node, Node]:

@@ -4,18 +4,11 @@ from __future__ import annotations
 
 from collections import defaultdict
 
+from cdgtool.discovery.reasons.constraints import Constrained
 from cdgtool.discovery.systemverilog import syntax
-from cdgtool.discovery.systemverilog.clauses import Clause
 from cdgtool.discovery.systemverilog.edits import Edit
 from cdgtool.discovery.systemverilog.places import Excerpt, Unit, Unsteerable
-from cdgtool.discovery.systemverilog.preferences import PreferenceCode
-from cdgtool.discovery.systemverilog.syntax import Node, kind
-
-
-def dist_wrapping(code: PreferenceCode, clause: Clause) -> tuple[str, str]:
-    """What goes before and after a `dist` constraint. Braces keep an `else` with the author's `if`."""
-    before = code.giving_way(clause.is_soft)
-    return (before, "") if kind(clause.item.parent) == "ConstraintBlock" else (f"{{ {before}", " }")
+from cdgtool.discovery.systemverilog.syntax import Node
 
 
 class Copy:
@@ -39,7 +32,7 @@ class Copy:
                 return copy
             if node is block:
                 break
-        raise Unsteerable("it is in a macro that writes more than this constraint block, or that holds a comment")
+        raise Unsteerable(Constrained.BLOCK_IN_MACRO())
 
     def holds(self, part: Node) -> bool:
         return part is self._node or any(one is self._node for one in syntax.ancestors(part))

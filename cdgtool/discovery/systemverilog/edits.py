@@ -18,11 +18,12 @@ class Edit:
     end: int
     text: str
     rank: int = 0
+    wraps: tuple[int, int] | None = None  # the stretch that it opens or closes
 
 
 def around(start: int, end: int, before: str, after: str) -> list[Edit]:
     """Ranked so that wrappings nest, and one ends before the next begins."""
-    return [Edit(start, start, before, (1 << 40) - end), Edit(end, end, after, -start - 1)]
+    return [Edit(start, start, before, (1 << 40) - end, (start, end)), Edit(end, end, after, -start - 1, (start, end))]
 
 
 def marked(text: str, edits: list[Edit]) -> str:
@@ -41,12 +42,13 @@ def unmarked(text: str) -> str:
 
 
 def edited_line(text: str, start: int, end: int, edits: list[Edit]) -> str:
-    """A stretch of the source on one line, with the edits that lie within it."""
+    """A stretch of the source on one line, with the edits that lie within it, and not those around it."""
     parts, at = [], start
     for edit in sorted(edits, key=_order):
-        if start <= edit.start and edit.end <= end and edit.start < end and edit.end > start:
+        first, last = edit.wraps or (edit.start, edit.end)
+        if start <= first < end and start < last <= end and (first, last) != (start, end):
             parts += [one_line(text[at : edit.start]), edit.text]
-            at = edit.end
+            at = max(at, edit.end)
     return " ".join([*parts, one_line(text[at:end])])
 
 

@@ -2,16 +2,27 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache
 
+from cdgtool.discovery.reasons.constraints import Constrained
 from cdgtool.discovery.systemverilog import syntax
-from cdgtool.discovery.systemverilog.clauses import Call, Clause, call_of, clauses, linked, path
+from cdgtool.discovery.systemverilog.clauses import Call, Clause, call_of, clauses, code_of, linked, method_uses, path
 from cdgtool.discovery.systemverilog.hidden import Stretch
 from cdgtool.discovery.systemverilog.places import Excerpt, Unsteerable
 from cdgtool.discovery.systemverilog.survey import Survey
-from cdgtool.discovery.systemverilog.symbols import Class
+from cdgtool.discovery.systemverilog.symbols import Class, Shape
 from cdgtool.discovery.systemverilog.syntax import Node
+from cdgtool.discovery.systemverilog.values import shape_of
+
+PRE, POST = "pre_randomize", "post_randomize"
+_SEEDING = ("srandom", "set_randstate")
+
+
+def may_be(static: Class | None, owner: Class) -> bool:
+    """Whether a handle of that class, or of one that is not known, may refer to an object with the owner's members."""
+    return static is None or owner in static.family or static.is_open or owner.is_open
 
 
 class Families:
@@ -27,26 +38,46 @@ class Families:
             ]
             for one in classes
         }
-        self.calls: list[Call] = []
-        seen = set()  # a file may be parsed more than once
-        for unit, name in survey.nodes("randomize"):
-            call = call_of(unit, name, self._symbols)
-            place = call and (
-                unit.expanded(name.identifier.location),
-                unit.shown(name.identifier),
-                syntax.words(call.node),
+        self.uses = method_uses(survey.parser.units, ("randomize", "rand_mode", PRE, POST, *_SEEDING))
+        calls: dict[object, Call] = {}  # by place, since a file may be parsed more than once
+        for unit, method in self.uses["randomize"]:
+            call = call_of(unit, method, self._symbols)
+            calls.setdefault(
+                (unit.expanded(call.token.location), unit.shown(call.token), syntax.words(call.node)), call
             )
-            if call and place not in seen:
-                seen.add(place)
-                self.calls.append(call)
-        self._random = {name for one in classes for name, field in one.fields.items() if field.is_random}
-        self._members = {one: set(filter(None, self._targets(one))) for one in classes}
-        self.containers, self.solved_with = cache(self._containers), cache(self._solved_with)
-        self.bearing_on, self.unseen = cache(self._bearing_on), cache(self._unseen)
-        self.by_name: dict[str, list[tuple[Class, Clause]]] = {}
+        self.calls = list(calls.values())
+        self.by_name: dict[str, list[tuple[Class, Clause]]] = defaultdict(list)
         for owner, clause in ((owner, clause) for owner, own in self.clauses.items() for clause in own):
             for word in clause.names:
-                self.by_name.setdefault(word, []).append((owner, clause))
+                self.by_name[word].append((owner, clause))
+        self._random = {name for one in classes for name, field in one.fields.items() if field.is_random}
+        self._reached = self._reached_through()
+        self._shapes = cache(self._random_shapes)
+        self._members = {one: self._targets(one) for one in classes}
+        self.containers, self.solved_with = cache(self._containers), cache(self._solved_with)
+        self.bearing_on, self.unseen = cache(self._bearing_on), cache(self._unseen)
+        self._is_vague = cache(self._may_hold_any)
+
+    def may_hold(self, static: Class | None, owner: Class) -> bool:
+        """Whether randomising through a handle of that class may randomise another object, with the owner's members."""
+        if static is None or static in self.containers(owner) or self._is_vague(static):
+            return True
+        return owner.is_open and any(self._members[kin] for kin in static.family)
+
+    def may_meet(self, one: Class, other: Class) -> bool:
+        """Whether one call may randomise objects of both classes, or one object that is of both."""
+        if may_be(one, other) or other in self.solved_with(one) or self._is_vague(other):
+            return True
+        return self._is_vague(one) or any(map(self._is_vague, (*self.containers(one), *self.containers(other))))
+
+    def _may_hold_any(self, holder: Class) -> bool:
+        """Whether it has, at any depth, a `rand` member that is not shown to be a number or of a known class."""
+        found = list(holder.family)
+        for one in found:
+            if one.is_open or any(shape.is_opaque for _, shape in self._shapes(one)):
+                return True
+            found += {kin: None for member in self._members[one] for kin in member.family if kin not in found}
+        return False
 
     def _containers(self, member: Class) -> dict[Class, None]:
         """The classes that may hold an object of this one as a `rand` member, at any depth."""
@@ -85,25 +116,25 @@ class Families:
         inherited = {name for one in around for name in self._undeclared(one, owner)} if foreign else set()
         reached = linked(names, around, self._random | inherited | names)
         if reached & inherited:
-            raise Unsteerable(f"its base class {foreign} is not among the sources, and may have a `soft` on it")
+            raise Unsteerable(Constrained.BASE_UNKNOWN(name=foreign))
         for kin in self.solved_with(owner):
             for clause in () if kin in safe else self.clauses[kin]:
                 if clause.is_soft and clause.names & reached:
-                    place = clause.unit.shown(clause.item.soft).place
-                    raise Unsteerable(f"steering it could overrule the `soft` constraint at {place}")
+                    raise Unsteerable(Constrained.OUTRANKS_SOFT(place=clause.place))
             for stretch in () if kin in safe and kin is not owner else self.unseen(kin):
                 if "soft" in stretch.code:
-                    raise Unsteerable(f"steering it could overrule a `soft` constraint at {stretch.place()}")
+                    raise Unsteerable(Constrained.OUTRANKS_SOFT(place=stretch.place()))
         return reached
 
     def refuse_seeded(self, owner: Class) -> None:
-        for method in ("srandom", "set_randstate"):
-            for unit, name in self._survey.nodes(method):
-                holder = syntax.owner(name.parent)
-                seeded = self._symbols.class_around(name) if holder is None else self._symbols.class_of(holder)
-                if seeded and seeded in self.solved_with(owner):
-                    place = unit.shown(name.identifier).place
-                    raise Unsteerable(f"{place} seeds the object, and the bench may count on its values repeating")
+        for unit, method in (use for name in _SEEDING for use in self.uses[name]):
+            if (seeded := self.receiver(method)) and seeded in self.solved_with(owner):
+                raise Unsteerable(Constrained.OBJECT_SEEDED(place=unit.shown(method.getLastToken()).place))
+
+    def receiver(self, method: Node) -> Class | None:
+        """The class on which a method is called, if it is known."""
+        holder = syntax.owner(method)
+        return self._symbols.class_around(method) if holder is None else self._symbols.class_of(holder)
 
     def _unseen(self, owner: Class) -> list[Stretch]:
         """The text within a class that the parser did not see."""
@@ -118,16 +149,35 @@ class Families:
                 variable = self._symbols.variable(step)
                 shape = self._symbols.shape(variable) if variable else None
                 if shape is None or shape.sort == "unknown":
-                    raise Unsteerable(f"a weight reads through `{syntax.words(step)}`, whose type is not known")
+                    raise Unsteerable(Constrained.WEIGHT_THROUGH_UNKNOWN(name=syntax.words(step)))
                 is_element = syntax.words(step).endswith("]")
                 if shape.sort == "handle" and (is_element or not shape.dimensions):
-                    checks.append(f"{syntax.words(step).removeprefix('local::')} == null")
+                    checks.append(f"{code_of(step).removeprefix('local::')} == null")
                 if shape.sort != "handle":
                     break
         return excerpt.portable(node), checks
 
-    def _targets(self, owner: Class) -> Iterable[Class | None]:
-        return (self._symbols.shape(field).target for field in owner.fields.values() if field.is_random)
+    def _random_shapes(self, owner: Class) -> list[tuple[str, Shape]]:
+        return [(name, shape_of(self._survey, field)) for name, field in owner.fields.items() if field.is_random]
+
+    def _reached_through(self) -> dict[str, set[str]]:
+        """For each name that a constraint puts a dot after, the names that follow."""
+        reached = defaultdict(set)
+        for clause in (one for own in (*self.clauses.values(), *(call.clauses for call in self.calls)) for one in own):
+            for steps in map(path, clause.references):
+                for at, step in enumerate(steps[:-1]):
+                    reached[syntax.last_name(step)].update(map(syntax.last_name, steps[at + 1 :]))
+        return reached
+
+    def _targets(self, owner: Class) -> set[Class]:
+        """The classes of its `rand` members. For one that is not known, each class with a field that is named in it."""
+        targets = set()
+        for name, shape in self._shapes(owner):
+            if shape.target:
+                targets.add(shape.target)
+            elif shape.is_opaque and (words := self._reached.get(name)):
+                targets.update(one for one in self._symbols.classes if not words.isdisjoint(one.fields))
+        return targets
 
     def _undeclared(self, clause: Clause, owner: Class) -> set[str]:
         heads = (path(name)[0] for name in clause.references)

@@ -17,9 +17,9 @@ from cdgtool.discovery.systemverilog.places import Spot
 from cdgtool.discovery.systemverilog.source import Source
 
 _CONSTRAINT = re.compile(
-    r"\bconstraint\s+[\w:`]+\s*\{|\bwith\s*(?:\([^()]*\)\s*)?\{|`\w*(?:rand|_with|_do|constr)\w*\s*\(", re.I
+    r"\bconstraint\s+[^\s{;]+\s*\{|\bwith\s*(?:\([^()]*\)\s*)?\{|`\w*(?:rand|_with|_do|constr)\w*\s*\(", re.I
 )
-_WORD = re.compile(r"[A-Za-z_]\w*")
+_WORD = re.compile(r"(?<=\\)\S+|[A-Za-z_]\w*")
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from cdgtool.discovery.reasons.constraints import Constrained
 from cdgtool.discovery.systemverilog import syntax
 from cdgtool.discovery.systemverilog.edits import Edit, around, quiet
-from cdgtool.discovery.systemverilog.families import Families
+from cdgtool.discovery.systemverilog.families import PRE, Families
 from cdgtool.discovery.systemverilog.hosts import class_host
 from cdgtool.discovery.systemverilog.places import Span, Spot, Unsteerable
 from cdgtool.discovery.systemverilog.symbols import Class
-
-PRE, POST = "pre_randomize", "post_randomize"
 
 
 @dataclass
@@ -36,10 +35,10 @@ def hook_of(owner: Class, name: str, families: Families) -> Hook | None:
     """None if the class has no such method. Raises `Unsteerable` if it has one that cannot be edited."""
     for stretch in families.unseen(owner):
         if name in stretch.code:
-            raise Unsteerable(f"the class {owner.name} may have a {name} at {stretch.place()}")
+            raise Unsteerable(Constrained.HOOK_UNSEEN(name=owner.name, hook=name, place=stretch.place()))
     if name not in owner.methods:
         return None
-    refusal = Unsteerable(f"the {name} of {owner.name} is in a macro, under an `ifdef, or not among the sources")
+    refusal = Unsteerable(Constrained.HOOK_NOT_EDITABLE(name=owner.name, hook=name))
     if (written := owner.methods[name]) is None:
         raise refusal
     unit, node = written

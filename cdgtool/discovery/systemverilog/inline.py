@@ -10,10 +10,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from cdgtool.discovery.candidates import Candidate
+from cdgtool.discovery.reasons.constraints import Called, Constrained, Typed
 from cdgtool.discovery.systemverilog import labels, syntax
-from cdgtool.discovery.systemverilog.clauses import Call, Clause, path
+from cdgtool.discovery.systemverilog.clauses import Call, Clause, code_of, path
 from cdgtool.discovery.systemverilog.constraints import ConstraintSites, Setting
-from cdgtool.discovery.systemverilog.copies import Copy, dist_wrapping
+from cdgtool.discovery.systemverilog.copies import Copy
 from cdgtool.discovery.systemverilog.edits import Edit, around, edited_line, quiet
 from cdgtool.discovery.systemverilog.families import Families
 from cdgtool.discovery.systemverilog.fields import first_item
@@ -23,7 +24,7 @@ from cdgtool.discovery.systemverilog.preferences import PreferenceCode
 from cdgtool.discovery.systemverilog.survey import Survey
 from cdgtool.discovery.systemverilog.symbols import Shape, Variable
 from cdgtool.discovery.systemverilog.syntax import Node, kind
-from cdgtool.discovery.systemverilog.values import free_candidate, redraw
+from cdgtool.discovery.systemverilog.values import free_candidate, redraw, shape_of
 
 MOST_TOKENS = 2000  # of a statement that is copied
 KIND = "std::randomize"
@@ -45,10 +46,13 @@ class _Free:
 
 
 class CallSites(Setting):
+    is_class = False
+
     def __init__(self, survey: Survey, families: Families, call: Call) -> None:
         self._survey, self._families, self._call, self._symbols = survey, families, call, survey.symbols
-        self._spot = call.unit.expanded(call.name.identifier.location) or call.unit.shown(call.name.identifier)
-        self.name = labels.scope(call.name, self._spot, self._symbols)
+        self._spot = call.unit.expanded(call.token.location) or call.unit.shown(call.token)
+        self.name, self.has_variables = labels.scope(call.node, self._spot, self._symbols), call.is_scope
+        self.named_last = kind(syntax.callee(getattr(call.node, "method", call.node))) == "MemberAccessExpression"
         self._found: _Statement | None = None
         self._free: list[_Free] = []
         sites = ConstraintSites(survey, self, call.clauses)
@@ -98,7 +102,7 @@ class CallSites(Setting):
             if is_inner or (
                 is_member and (self._symbols.variable(head) is not variable or self._call.handle != "this")
             ):
-                raise Unsteerable(f"a weight depends on {syntax.words(head)}, which is not at hand before the call")
+                raise Unsteerable(Constrained.WEIGHT_NOT_AT_HAND(name=syntax.words(head)))
         text, checks = self._families.evaluated(excerpt, node)
         return text.replace("local::", ""), checks
 
@@ -106,17 +110,17 @@ class CallSites(Setting):
         call = self._call
         if not call.is_scope:
             if call.receiver is None:
-                raise Unsteerable(f"the class of {call.handle} is not known, and may have `soft` constraints on it")
+                raise Unsteerable(Called.RECEIVER_UNKNOWN(name=call.handle or "the object"))
             self._families.refuse_seeded(call.receiver)
             self._families.refuse_outranking(call.receiver, names, [])
         elif any((one := self.variable(name)) and self._symbols.shape(one).sort == "handle" for name in call.arguments):
-            raise Unsteerable("the call randomises an object, which may have `soft` constraints on it")
+            raise Unsteerable(Called.RANDOMIZES_OBJECT())
         statement = self._statement().node
         self._refuse_copying(statement)
         if self._is_in_macro():
             Copy(call.unit, statement)
             if any(one.clauses and first_item(one) and self._holds(one) for one in self._families.calls):
-                raise Unsteerable("its constraints are partly in a macro's body")
+                raise Unsteerable(Called.CONSTRAINTS_IN_MACRO())
         elif clause and kind(clause.expression) == "ExpressionOrDist":
             Excerpt(call.unit, clause.item, clause.expression.distribution.dist).required(clause.item)
 
@@ -145,15 +149,17 @@ class CallSites(Setting):
 
     def _argument(self, argument: Node, constrained: ConstraintSites | None) -> None:
         variable = self.variable(argument)
-        if variable is None or "[" in (text := syntax.words(argument)):
-            raise Unsteerable(f"the type of {syntax.words(argument)} is not known")
-        shape = self._symbols.shape(variable)
+        if variable is None or "[" in (text := code_of(argument)):
+            raise Unsteerable(Typed.ARGUMENT_UNKNOWN(name=syntax.words(argument)))
+        shape = shape_of(self._survey, variable)
         if constrained:
             constrained.add_variable(self._spot, text, variable, KIND)
         elif shape.sort != "handle":
             self._refuse_early_use(self._statement().node)
             name = f"{self.name}.{variable.name}"
-            self._free.append(_Free(text, shape, free_candidate(self._survey, self._spot, name, KIND, text, shape)))
+            self._free.append(
+                _Free(text, shape, free_candidate(self._survey, self._spot, name, KIND, text.strip(), shape))
+            )
 
     def _statement(self) -> _Statement:
         """The least statement around the call that plain text stands for."""
@@ -161,7 +167,7 @@ class CallSites(Setting):
             unit, chain = self._call.unit, list(syntax.ancestors(self._call.node))
             inner = next((one for one in chain if syntax.is_statement(one) or kind(one) == "Declarator"), None)
             if inner is None or kind(inner) == "Declarator":
-                raise Unsteerable("the call is in a declaration, where no statement can be added")
+                raise Unsteerable(Called.CALL_IN_DECLARATION())
             for node in (one for one in (inner, *syntax.ancestors(inner)) if syntax.is_statement(one)):
                 excerpt = Excerpt(unit, node)
                 if excerpt.span(node):
@@ -169,7 +175,7 @@ class CallSites(Setting):
                     self._found = _Statement(node, excerpt.spot, span, host_of(unit, node, self._symbols))
                     break
             else:
-                raise Unsteerable("the call is in a macro that writes more than one statement")
+                raise Unsteerable(Called.CALL_IN_MACRO())
         return self._found
 
     def _refuse_copying(self, statement: Node) -> None:
@@ -180,10 +186,10 @@ class CallSites(Setting):
         for node in (one for nodes in found.values() for one in nodes):
             spot = unit.spelled(node.getFirstToken())
             if spot and not spot.macro:
-                raise Unsteerable("its statement has a label or declares a variable, and so cannot be copied")
+                raise Unsteerable(Called.STATEMENT_DECLARES())
         start, end = self._statement().span
         if "`define" in self._spot.source.code[start:end] or len(syntax.tokens(statement)) > MOST_TOKENS:
-            raise Unsteerable("its statement is too long to copy")
+            raise Unsteerable(Called.STATEMENT_TOO_LONG())
 
     def _refuse_early_use(self, statement: Node) -> None:
         """A variable is drawn again after the statement, which so must do nothing else when the call succeeds."""
@@ -209,7 +215,7 @@ class CallSites(Setting):
                 )
                 is_safe = name in (*plain, "ExpressionStatement", "VoidCastedCallStatement", "AssignmentExpression")
             if not is_safe:
-                raise Unsteerable("its statement goes on to use the value")
+                raise Unsteerable(Called.USED_AT_ONCE())
             if parent is statement:
                 return
             child = parent
@@ -238,12 +244,12 @@ class CallSites(Setting):
             copy = Copy(call.unit, statement.node)
             copy.before(call.block.items[0], wanted)
             for code, clause in dists:
-                copy.wrap(clause.item, *dist_wrapping(code, clause))
+                copy.wrap(clause.item, *code.giving_way())
             return copy.text()
         edits = [Edit(spot.offset, spot.offset, wanted, -(1 << 50))]
         for code, clause in dists:
             span = Excerpt(call.unit, clause.item, clause.expression.distribution.dist).required(clause.item)
-            edits += around(*span, *dist_wrapping(code, clause))
+            edits += around(*span, *code.giving_way())
         return edited_line(spot.source.text, *statement.span, [*out.edits[spot.source], *edits])
 
 

@@ -7,7 +7,7 @@ each question may get the answer that it is not known.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -15,12 +15,14 @@ from typing import Literal
 
 from cdgtool.discovery.systemverilog import constants, syntax
 from cdgtool.discovery.systemverilog.places import Spot, Unit
-from cdgtool.discovery.systemverilog.syntax import Node, kind
+from cdgtool.discovery.systemverilog.syntax import Node, Token, kind
 
 _INTEGERS = {"ByteType": 8, "ShortIntType": 16, "IntType": 32, "IntegerType": 32, "LongIntType": 64, "TimeType": 64}
 _VECTORS = ("BitType", "LogicType", "RegType", "ImplicitType")
 _UVM_VECTORS = ("uvm_reg_data_t", "uvm_reg_addr_t", "uvm_reg_byte_en_t")
-_SCOPES = (*syntax.ELEMENTS, "ClassDeclaration")
+_NAMED_SCOPES = (*syntax.ELEMENTS, "ClassDeclaration")
+_SCOPES = (*_NAMED_SCOPES, *syntax.SUBROUTINES, "GenerateBlock", "SequentialBlockStatement", "ParallelBlockStatement")
+Index = Literal["number", "key", "wildcard"]  # a key is a string, an object, or not known
 DECLARATIONS = ("ClassDeclaration", "TypedefDeclaration", "ParameterDeclaration", "TypeAssignment", "EnumType")
 
 
@@ -34,6 +36,11 @@ class Variable:
     @property
     def is_random(self) -> bool:
         return not self.qualifiers.isdisjoint(("rand", "randc"))
+
+    @property
+    def text(self) -> str:
+        """The name as code."""
+        return spelling(self.declarator.getFirstToken()) if kind(self.declarator) == "Declarator" else self.name
 
 
 @dataclass(eq=False)
@@ -64,6 +71,11 @@ class Class:
         """The classes whose members an object of this class, or of one derived from it, may have."""
         return dict.fromkeys([*self.lineage, *self.descendants])
 
+    @property
+    def is_open(self) -> bool:
+        """Whether an object of this class may also be of a class that is not in its family."""
+        return bool(self.lineage[-1].foreign_base) or self.node.virtualOrInterface.rawText == "interface"
+
     def field(self, name: str) -> Variable | None:
         return next((one.fields[name] for one in self.lineage if name in one.fields), None)
 
@@ -77,8 +89,17 @@ class Shape:
     signed: bool = False
     members: tuple[tuple[str, int | None], ...] = ()
     dimensions: int = 0  # unpacked
+    indices: frozenset[Index] = frozenset()  # the kinds of those
     target: Class | None = None  # of a handle
     is_literal: bool = True  # false if a parameter gives the width, which an instance may override
+    is_parameter: bool = False  # whether a type parameter gives it
+    is_elaborated: bool = False  # whether only slang's elaboration could tell it
+    has_handles: bool = False  # of a struct: whether a `rand` member may be one
+
+    @property
+    def is_opaque(self) -> bool:
+        """Whether it may hold an object whose class cannot be told."""
+        return self.sort == "unknown" or self.has_handles or (self.sort == "handle" and not self.target)
 
 
 class Symbols:
@@ -102,9 +123,12 @@ class Symbols:
         self.classes = list(by_place.values())
         for one in self.classes:
             self._link(one)
+        self.functions: dict[str, list[Node]] = defaultdict(list)
         for unit, declared in found.items():
             for node in (*declared["ConstraintDeclaration"], *declared["FunctionDeclaration"]):
                 self._attach(unit, node)
+            for node in declared["FunctionDeclaration"]:
+                self.functions[syntax.last_name(node.prototype.name)].append(node)
 
     def class_around(self, node: Node) -> Class | None:
         """The class in whose scope a node stands, also in a method or a constraint that is written outside it."""
@@ -146,6 +170,9 @@ class Symbols:
             return receiver or self.class_around(handle)
         if kind(handle) == "ScopedName" and kind(handle.right) == "ThisHandle":
             return self.class_around(handle)
+        if kind(handle) == "InvocationExpression":
+            function = self._function(handle.left, receiver)
+            return None if function is None else self._shape(function.prototype.returnType).target
         variable = self.variable(handle, receiver)
         return self.shape(variable).target if variable else None
 
@@ -153,11 +180,40 @@ class Symbols:
         if variable.type not in self._shapes:
             self._shapes[variable.type] = self._shape(variable.type)
         shape = self._shapes[variable.type]
-        return replace(shape, dimensions=shape.dimensions + len(getattr(variable.declarator, "dimensions", ())))
+        return self._unpacked(shape, getattr(variable.declarator, "dimensions", ()))
 
     def members(self, cast: Node) -> tuple[tuple[str, int | None], ...]:
         """Those of the enum that a cast names."""
         return self._named(cast.left, cast).members
+
+    def _function(self, name: Node, receiver: Class | None) -> Node | None:
+        """The function that is called, if it is a method or is declared in a scope around the call."""
+        word, holder = syntax.last_name(name), syntax.owner(name)
+        if holder is None and (receiver or kind(name) != "IdentifierName"):
+            return None
+        owner = self.class_around(name) if holder is None else self.class_of(holder, receiver)
+        for one in owner.lineage if owner else ():
+            if word in one.methods:
+                return (written := one.methods[word]) and written[1]
+        if owner or holder is not None:
+            return None
+        plain = [one for one in self.functions.get(word, []) if kind(one.prototype.name) == "IdentifierName"]
+        return next((one for scope in syntax.ancestors(name) for one in plain if one.parent is scope), None)
+
+    def _unpacked(self, shape: Shape, dimensions: Iterable[Node]) -> Shape:
+        indices = [self._index(one) for one in dimensions]
+        return replace(shape, dimensions=shape.dimensions + len(indices), indices=shape.indices.union(indices))
+
+    def _index(self, dimension: Node) -> Index:
+        specifier = dimension.specifier
+        if specifier is not None and kind(specifier) == "WildcardDimensionSpecifier":
+            return "wildcard"
+        selector = getattr(specifier, "selector", None)
+        if selector is None or kind(selector) != "BitSelect":
+            return "number"
+        index, word = selector.expr, syntax.last_name(selector.expr)
+        is_type = word in self._types or not self.is_constant(word) if word else kind(index).endswith("Type")
+        return "key" if is_type and self._shape(index).sort not in ("bits", "enum") else "number"
 
     def _shape(self, node: Node) -> Shape:
         name = kind(node)
@@ -176,13 +232,17 @@ class Symbols:
             if kind(written.right if kind(written) == "ScopedName" else written) == "IdentifierSelectName":
                 return replace(shape, width=None, signed=False) if shape.sort == "bits" else Shape("other")
             return shape
-        sorts: dict[str, Literal["handle", "struct"]] = {"VirtualInterfaceType": "handle", "StructType": "struct"}
-        return Shape(sorts.get(name, "other"))
+        if name == "StructType":
+            inner = (self._shape(one.type) for one in node.members if one.randomQualifier)
+            return Shape("struct", has_handles=any(one.sort == "handle" or one.is_opaque for one in inner))
+        return Shape("handle" if name == "VirtualInterfaceType" else "unknown" if name == "TypeReference" else "other")
 
     def _named(self, name: Node, user: Node) -> Shape:
         word = syntax.last_name(name)
         node = self._visible(self._types.get(word, []), name, user)
-        if node is None or node in self._active or kind(node) == "TypeAssignment":
+        if node is not None and kind(node) == "TypeAssignment":
+            return Shape("unknown", is_parameter=True)
+        if node is None or node in self._active:
             is_uvms = node is None and word.startswith("uvm_") and not word.endswith(("_t", "_e"))
             return Shape("bits" if word in _UVM_VECTORS else "handle" if is_uvms else "unknown")
         if kind(node) == "ClassDeclaration":
@@ -190,29 +250,28 @@ class Symbols:
         self._active.add(node)
         shape = self._shape(node.type)
         self._active.remove(node)
-        return replace(shape, dimensions=shape.dimensions + len(node.dimensions))
+        return self._unpacked(shape, node.dimensions)
 
     def _visible(self, declarations: list[Node], name: Node, user: Node) -> Node | None:
         """The one meant: in the package named, else in the nearest scope, else the only one that is not private."""
         scopes = [syntax.enclosing(one, *_SCOPES) for one in declarations]
         pairs = list(zip(declarations, scopes, strict=True))
         if kind(name) == "ScopedName":
-            named = (one for one, scope in pairs if scope and scope_name(scope) == syntax.last_name(name.left))
-            return next(named, None)
-        around = next((self._classes.get(one) for one in syntax.ancestors(user) if one in self._classes), None)
+            named = ((one, scope) for one, scope in pairs if scope and kind(scope) in _NAMED_SCOPES)
+            return self._only([one for one, scope in named if scope_name(scope) == syntax.last_name(name.left)])
+        around = self.class_around(user.parent) if user.parent is not None else None
         nearest = [*syntax.ancestors(user), *(one.node for one in _chain(around))]
         for near in nearest:
             if found := [one for one, scope in pairs if scope is near]:
-                return found[0]
+                return self._only(found)
         shared = [one for one, scope in pairs if scope is None or kind(scope) == "PackageDeclaration"]
-        if len(shared) > 1 and len({self._text(one) for one in shared}) > 1:
-            return None
         inherited = (one for one, scope in pairs if scope in self._classes and len(pairs) == 1)
-        return shared[0] if shared else next((one for one in inherited if kind(one) != "TypeAssignment"), None)
+        return self._only(shared or [one for one in inherited if kind(one) != "TypeAssignment"])
 
-    def _text(self, declaration: Node) -> object:
-        """Equal for one declaration that was parsed twice."""
-        return self._classes.get(declaration) or str(declaration)
+    def _only(self, declarations: list[Node]) -> Node | None:
+        """None if they differ. One declaration may have been parsed twice."""
+        is_one = len(declarations) == 1 or len({self._classes.get(one) or str(one) for one in declarations}) == 1
+        return declarations[0] if is_one else None
 
     def _constant(self, name: Node) -> int | None:
         if syntax.owner(name) is not None or self.variable(name):
@@ -275,6 +334,11 @@ def _chain(owner: Class | None) -> list[Class]:
     return [owner, *_chain(owner.parent)] if owner else []
 
 
+def spelling(token: Token) -> str:
+    """An escaped name ends at a space."""
+    return f"{token.rawText} " if token.rawText.startswith("\\") else str(token.rawText)
+
+
 def scope_name(scope: Node) -> str:
     return str((scope.name if kind(scope) == "ClassDeclaration" else scope.header.name).valueText)
 
@@ -309,6 +373,13 @@ def _variables(scope: Node) -> Iterator[Variable]:
     for item in syntax.nodes(scope):
         if kind(item) == "DataDeclaration":
             yield from (Variable(one.name.valueText, one, item.type) for one in syntax.nodes(item.declarators))
+        elif kind(item) == "PortDeclaration" and kind(scope) in syntax.SUBROUTINES:
+            written = getattr(item.header, "dataType", item)
+            yield from (Variable(one.name.valueText, one, written) for one in syntax.nodes(item.declarators))
+        elif kind(item) == "ForVariableDeclaration":
+            yield Variable(item.declarator.name.valueText, item.declarator, item.type or item.declarator)
+        elif kind(item) == "ForeachLoopList":
+            yield from (Variable(syntax.last_name(one), one, item) for one in syntax.nodes(item.loopVariables))
 
 
 def _inherited(user: Class, name: str) -> Variable | None:
