@@ -187,7 +187,7 @@ def _faulty(finder: Finder, chosen: Mapping[Candidate, Knob]) -> dict[Candidate,
             texts = finder.rewrite({one: knob for one, knob in chosen.items() if (one.shared or one) not in left})
         except Exception as error:  # a fault of the rewriter costs the site alone
             return Failure(f"{type(error).__name__}: {error}")
-        if not texts or not hasattr(finder, "errors") or not (errors := finder.errors(texts)):
+        if not texts or not (errors := finder.errors(texts)):
             return None
         before = {error[:3] for error in finder.errors({})} if before is None else before
         # A copy has the original's lines. Where the original has an error, the copy may repeat it.

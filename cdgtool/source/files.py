@@ -24,6 +24,10 @@ STORE, MIRROR_INDEX, CACHE_MARK = "campaign.sqlite", ".cdgtool-mirror.json", ".c
 MOST_TEXT = 1 << 20  # of a file that is read for the paths in it
 VERSION_CONTROL = (".git", ".hg", ".svn")
 CACHES = ("__pycache__", ".pytest_cache")
+INSTALLED, INSTALLED_MARKS = ("node_modules", "site-packages"), ("pyvenv.cfg", "conda-meta")
+# The folders that tools keep: by name, and by a file in them. `passed.txt` marks the runs of an exported regression.
+TOOL_FOLDERS = (*VERSION_CONTROL, *CACHES, *INSTALLED)
+TOOL_MARKS = (STORE, MIRROR_INDEX, CACHE_MARK, *INSTALLED_MARKS, "CACHEDIR.TAG", "passed.txt")
 _BUILD_FOLDERS = ("obj_dir", "sim_build", "csrc", "xsim.dir", "xcelium.d", ".daidir")
 
 Folder = str | os.PathLike[str]
@@ -42,7 +46,7 @@ def is_output(folder: Folder) -> bool:
 
 def is_installed(folder: Folder) -> bool:
     """Whether a package manager wrote it."""
-    return os.path.basename(folder) in ("node_modules", "site-packages") or _has(folder, "pyvenv.cfg", "conda-meta")
+    return os.path.basename(folder) in INSTALLED or _has(folder, *INSTALLED_MARKS)
 
 
 def is_built(folder: Folder) -> bool:
@@ -58,10 +62,7 @@ def is_built(folder: Folder) -> bool:
 
 
 def holds_no_source(folder: Folder) -> bool:
-    """Whether a tool keeps it. `passed.txt` marks the runs of an exported regression."""
-    if os.path.basename(folder) in (*VERSION_CONTROL, *CACHES) or _has(folder, "CACHEDIR.TAG", "passed.txt"):
-        return True
-    return is_output(folder) or is_installed(folder) or is_built(folder)
+    return os.path.basename(folder) in TOOL_FOLDERS or _has(folder, *TOOL_MARKS) or is_built(folder)
 
 
 def _has(folder: Folder, *marks: str) -> bool:
