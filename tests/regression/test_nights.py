@@ -251,7 +251,7 @@ LISTS = {
         (
             "dv/list.yaml",
             "run.py --test jumps --seed 1",
-            "run.py --test {test} --seed {seed} {plusargs}",
+            'run.py --test {test} --seed {seed} --sim_opts "{plusargs}"',
             [("jumps", 3, "")],
         ),
         (

@@ -25,6 +25,7 @@ RANDOM = re.compile(rb"\$u?random|\brand(c|case|sequence|omize)?\b|`uvm_do")
 CLASS = re.compile(rb"\bendclass\b|\bconstraint\b")
 _COMMENT = re.compile(rb'("(?:\\.|[^"\\\n])*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
 _INCLUDE = re.compile(rb'`include\s*"([^"\n\0]+)"')
+_USED = re.compile(rb"\b(\w+)(?=\s*(?:#|::)|(?:\.\w+)?\s+\w+\s*[(\[;,)])")  # as a module, an interface or a package
 _BUILD_FOLDER = re.compile(r"_?build([-_.].*)?|.*[-_.]build", re.IGNORECASE)
 _ONE_MAKE = re.compile(r"\s*g?make(\s[^;&|\n<>#]*)?")
 _SHELLS_OWN = ("HOME", "PWD", "OLDPWD", "TMPDIR", "PATH", "PYTHONPATH")
@@ -215,13 +216,17 @@ def _closure(found: Compilation) -> list[Path]:
         modules.pop(name, None)
     seen = set(reached)
     for path in reached:
-        code = b"" if is_uvm(path) else code_of(path)
+        code = b"" if _is_uvm(path) else code_of(path)
         folders = (path.parent, *found.includes, found.folder, *found.libraries)
         named = [_first(folder / os.fsdecode(name) for folder in folders) for name in _INCLUDE.findall(code)]
-        named += [modules[word] for word in sorted(modules.keys() & set(re.findall(rb"\w+", code)))]
+        named += [modules[word] for word in sorted(modules.keys() & set(_USED.findall(code)))]
         reached += (new := list(dict.fromkeys(one for one in named if one and one not in seen)))
         seen.update(new)
-    return [path for path in reached if not is_uvm(path)]
+    return [path for path in reached if not _is_uvm(path)]
+
+
+def _is_uvm(path: Path) -> bool:
+    return is_uvm(path.with_name("uvm_pkg.sv") if path.name == "uvm.sv" else path)
 
 
 def _first(paths: Iterable[Path]) -> Path | None:

@@ -89,7 +89,7 @@ def write_campaign(
     if command is not None and not command.strip():
         raise InputError("--command is empty", "give the command line that runs one simulation, in quotes")
     root = file.parent.resolve()
-    found, notes = test_list and testlists.read_test_list(test_list), list[str]()
+    found, notes = test_list and testlists.read_test_list(test_list, root), list[str]()
     if found and command is not None:
         command, notes = testlists.command_for(command, found)
     draft = _draft(root, command, coverage, build)
@@ -102,7 +102,7 @@ def write_campaign(
         "discover": "\n".join(["", _DISCOVER, "discover:", *discover, ""]) if discover else "",
         "simulator": "\n".join(_simulator_lines(draft)),
         "template": "\n".join(["template:", *map(_knob_line, draft.knobs)]) if draft.knobs else "# template:",
-        "tests": f"\n{testlists.tests_block(found)}\n" if found else "",
+        "tests": f"\n{testlists.tests_block(found, root)}\n" if found else "",
         "budget": str(SearchSettings.budget),
     }
     text = re.sub(r"<(\w+)>", lambda match: parts[match[1]], _TEXT)
@@ -128,7 +128,8 @@ def _draft(root: Path, command: str | None, coverage: str | None, build: str | N
     if command is not None:
         if bench and builds_itself:
             command = bench.build or command
-        draft = _lifted_draft(lift(command, coverage, root, "{instrumented}" if bench else "{root}", build or ""))
+        top, seed = ("{instrumented}", bench.seed) if bench else ("{root}", None)
+        draft = _lifted_draft(lift(command, coverage, root, top, build or "", seed))
         if not (bench or draft.knobs):
             draft.notes.append("No knobs were found, so only the seed will vary. Add `discover` or `template`.")
     elif bench:
@@ -168,7 +169,8 @@ def _take_tests(draft: Draft, found: testlists.FoundTests, guessed: bool) -> Non
         draft.notes.append("The test's name is given as +UVM_TESTNAME={test}: spell that as your bench does.")
     before, plusargs, after = command.partition("{plusargs}")
     if words:
-        draft.simulator["command"] = before + " " * (not plusargs) + " ".join([*words, plusargs]).rstrip() + after
+        command = before + " " * (not plusargs) + " ".join([*words, plusargs]).rstrip() + after
+    draft.simulator["command"] = testlists.through_runner(command)
     if draft.knobs is _EXAMPLE_KNOBS:
         draft.knobs = []
     draft.notes[:] = [note for note in draft.notes if not note.startswith("No knobs were found")]

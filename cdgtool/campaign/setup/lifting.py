@@ -52,8 +52,13 @@ class Lifted:
     notes: list[str]
 
 
-def lift(command: str, coverage: str, root: Path, top: str = "{root}", build: str = "") -> Lifted:
-    """`command` works in the current folder. `root` is the campaign file's folder, and `top` stands for it."""
+def lift(
+    command: str, coverage: str, root: Path, top: str = "{root}", build: str = "", seed: str | None = None
+) -> Lifted:
+    """`command` works in the current folder. `root` is the campaign file's folder, and `top` stands for it.
+
+    `seed` is the simulator's own option for the seed, if that is known.
+    """
     notes = []
     command = _SEED.sub(r"\1{seed}", command.replace("\\\n", " ").strip())
     command = command.replace("+ntb_random_seed_automatic", "+ntb_random_seed={seed}")
@@ -62,7 +67,8 @@ def lift(command: str, coverage: str, root: Path, top: str = "{root}", build: st
     is_make = not plusargs and bool(MAKE.search(command))
     stand_in = "" if "{plusargs}" in command or is_make else "{plusargs}"
     if "{seed}" not in command and "CDG_SEED" not in command:
-        seed = "SEED={seed}" if is_make else "+verilator+seed+{seed}" if "obj_dir/V" in command else "+seed={seed}"
+        guess = "+verilator+seed+{seed}" if "obj_dir/V" in command else "+seed={seed}"
+        seed = "SEED={seed}" if is_make else seed or guess
         stand_in = f"{seed} {stand_in}".strip()
         notes.append(f"The command had no seed, so {seed} was added: spell it as your simulator does.")
     for match in reversed(plusargs[1:]):

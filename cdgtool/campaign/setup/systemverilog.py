@@ -30,6 +30,7 @@ class Bench:
     discover: dict[str, object]  # the campaign file's block
     build: str | None  # led to the copy
     command: str | None  # a guess
+    seed: str | None  # the simulator's own option
     images: list[str]  # the entries of the folder that `$readmemh` needs in a simulation's own folder
 
 
@@ -62,7 +63,8 @@ def find_bench(
         return None, notes if build else []
     names = {os.fsdecode(name) for path in sources for name in _IMAGE.findall(code_of(path))}
     images = sorted(name for name in names - {".", ".."} if os.path.exists(root / name))
-    return Bench(discover, found.command, compiled and _command(compiled, root), images), notes
+    guess, seed = (_command(compiled, root), _SEEDS.get(compiled.tool)) if compiled else (None, None)
+    return Bench(discover, found.command, guess, seed, images), notes
 
 
 def _options(compiled: Compilation, root: Path) -> dict[str, object]:

@@ -2,32 +2,28 @@
 
 from __future__ import annotations
 
-import os
 import re
 import shlex
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import hjson
 import yaml
 
-from cdgtool.config.document import read_document
+from cdgtool.campaign.setup.testlists_dvsim import ask_dvsim
+from cdgtool.config.lists import dvsim, riscv_dv
+from cdgtool.config.lists.reading import RUNNER, distinct_name, list_text, split_words
 from cdgtool.config.settings import MAX_COUNT
 from cdgtool.config.suggest import listing, shown
 from cdgtool.config.testlist import NAME
+from cdgtool.source import files
 from coverage_models import limits
 from coverage_models.errors import InputError
 from coverage_models.tables import find_header, read_table
-from coverage_models.text import read_text
 
-MOST_FILES = 200  # that one list may import
-_UVM_KEYS = {"uvm_test": "+UVM_TESTNAME=", "uvm_test_seq": "+UVM_TEST_SEQ="}
 _NAME_HEADINGS = ("test", "name", "testname", "test name", "test_name", "tests")
 _RUNS_HEADINGS = ("runs", "reseed", "iterations", "seeds", "count")
 _ARGS_HEADINGS = ("args", "arguments", "plusargs", "options", "run_opts")
-_VARIABLE = re.compile(r"\{(\w+)\}")
 
 
 @dataclass
@@ -40,6 +36,8 @@ class FoundTest:
 class FoundTests:
     tests: dict[str, FoundTest] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    file: Path | None = None  # a runner's list, whose entries an export keeps
+    _args: dict[str, list[str]] = field(default_factory=dict)
 
     def add(self, name: Any, runs: Any, args: list[str], file: Path, line: int | None = None) -> None:
         if not isinstance(name, str) or not (re.fullmatch(NAME, name) and name.isprintable()):
@@ -50,19 +48,23 @@ class FoundTests:
             runs = re.sub(r"\.0+|\D", "", str(runs))
         if not re.fullmatch(r"\d{1,10}", str(runs), re.ASCII) or int(runs) > MAX_COUNT:
             raise InputError(f"{name} has {shown(runs)} as its number of runs", "give a whole number", file, line)
-        base, number = name, 1
-        while name in self.tests and self.tests[name].args != args:
-            number += 1
-            name = f"{base}_{number}"
-        if number > 1 and name not in self.tests:
+        base, name = name, distinct_name(name, args, self._args)
+        if name != base and name not in self.tests:
             self.notes.append(f"{base} is listed again with other arguments, as {name}: see that the bench knows it.")
+        self._args[name] = args
         self.tests.setdefault(name, FoundTest(0, args)).runs += int(runs)
 
 
-def read_test_list(file: Path) -> FoundTests:
-    """The suffix says which kind it is."""
-    found, suffix = FoundTests(), file.suffix.lower()
-    (_dvsim if suffix in (".hjson", ".json") else _riscv_dv if suffix in (".yaml", ".yml") else _plain)(file, found)
+def read_test_list(file: Path, root: Path | None = None) -> FoundTests:
+    """The suffix says which kind it is. `root` is the campaign file's folder."""
+    found = FoundTests(file=file.absolute())
+    if file.suffix.lower() in dvsim.SUFFIXES:
+        _dvsim(file, found, root or Path.cwd())
+    elif file.suffix.lower() in riscv_dv.SUFFIXES:
+        _riscv_dv(file, found)
+    else:
+        _plain(file, found)
+        found.file = None
     if idle := [name for name, test in found.tests.items() if not test.runs]:
         found.notes.append(f"These tests have no runs today, and are left out: {listing(idle)}.")
     found.tests = {name: test for name, test in found.tests.items() if test.runs}
@@ -76,7 +78,7 @@ def read_test_list(file: Path) -> FoundTests:
 
 def _plain(file: Path, found: FoundTests) -> None:
     """A line is a name, then perhaps its runs, then perhaps its arguments; or a table has headings for those."""
-    lines = _text(file).splitlines()
+    lines = list_text(file).splitlines()
     for heading in _NAME_HEADINGS:
         if header := find_header(lines, [heading]):
             columns = [column for column in header.columns if column]
@@ -89,7 +91,7 @@ def _plain(file: Path, found: FoundTests) -> None:
     for number, line in enumerate(lines, 1):
         line = re.split(r"(?:^|\s)(?:#|//)", line)[0]
         line = re.sub(r"^\s*([^\s,;]+?)\s*(?:[,;]\s*(\d*)\s*([,;]|$)|[,;]\s*(?=[-+])|:\s)", r"\1 \2 ", line)
-        words = _words(" ".join(line.split()).strip("\u200b,;"), file, number)
+        words = split_words(" ".join(line.split()).strip("\u200b,;"), file, number)
         if not words or (words[1:] and words[0].lower() in _NAME_HEADINGS and words[1].lower() in _RUNS_HEADINGS):
             continue
         if re.search("[,;]", words[0]):
@@ -104,160 +106,48 @@ def _table(file: Path, found: FoundTests, name: str, runs: str, args: str) -> No
     table = read_table(file, [name])
     for line, cells in table.rows:
         if cells[name].lower() not in ("total", "```"):
-            found.add(cells[name], cells.get(runs) or 1, _words(cells.get(args), file, line), file, line)
+            found.add(cells[name], cells.get(runs) or 1, split_words(cells.get(args), file, line), file, line)
     if others := [column for column in table.columns if column not in (name, runs, args)]:
         found.notes.append(f"Only the columns test, runs and args are read, and so not these: {listing(others)}.")
 
 
 def _riscv_dv(file: Path, found: FoundTests) -> None:
-    for source, entry in _riscv_dv_entries(file, found, {file.resolve()}):
-        if "test" not in entry:
-            raise InputError(f"the entry {shown(entry)} has no key 'test'", "write it like '- test: smoke'", source)
-        args = [f"+UVM_TESTNAME={entry['gen_test']}"] if entry.get("gen_test") else []
-        args += [word for key in ("gen_opts", "sim_opts") for word in _words(entry.get(key), source)]
-        found.add(entry.get("test"), entry.get("iterations", 1), args, source)
+    listed = riscv_dv.read_list(file)
+    found.notes += [f"{name} is imported, but was not found: any tests in it are missing." for name in listed.missing]
+    for entry in listed.entries:
+        if "import" not in entry.keys:
+            found.add(entry.name, entry.keys.get("iterations", 1), entry.args(), entry.file)
 
 
-def _riscv_dv_entries(file: Path, found: FoundTests, seen: set[Path]) -> Iterator[tuple[Path, dict[str, Any]]]:
-    entries = read_document(file).data or []
-    if not isinstance(entries, list) or not all(isinstance(entry, dict | str) for entry in entries):
-        raise InputError("this is not a riscv-dv test list", "write entries such as '- test: smoke'", file)
-    for entry in entries:
-        if isinstance(entry, str):
-            yield file, {"test": str(entry)}
-        elif "import" not in entry:
-            yield (
-                file,
-                {key: str(one) if isinstance(one, str) else one for key, one in entry.items() if one is not None},
-            )
-        elif imported := _imported(str(entry["import"]), "<riscv_dv_root>", file, found, seen):
-            yield from _riscv_dv_entries(imported, found, seen)
-
-
-def _dvsim(file: Path, found: FoundTests) -> None:
-    """Lists add up over the imported files. Of a single value, the importing file's counts."""
-    merged: dict[str, Any] = {}
-    waiting, seen = [file], {file.resolve()}
-    while waiting:
-        source = waiting.pop(0)
-        document = _hjson(source)
-        for key, value in document.items():
-            merged[key] = _items(merged, key) + value if isinstance(value, list) else merged.get(key, value)
-        paths = (
-            _filled(str(path), merged | {"self_dir": str(source.parent)}) for path in _items(document, "import_cfgs")
-        )
-        waiting += filter(None, (_imported(path, "{proj_root}", source, found, seen) for path in paths))
-    if "use_cfgs" in merged and "tests" not in merged:
-        raise InputError("this file lists other configurations, and no tests", "give one block's sim_cfg.hjson", file)
-    modes, tests = (_by_name(_items(merged, key), merged, file) for key in ("run_modes", "tests"))
-    for name, test in tests.items():
-        chain = _with_modes(test, modes)
-        values = {
-            key: next((one[key] for one in (*chain, merged) if one.get(key) not in (None, "")), None)
-            for key in (*_UVM_KEYS, "reseed")
-        }
-        options = [f"{plusarg}{values[key]}" for key, plusarg in _UVM_KEYS.items() if values[key]]
-        # The configuration's own run_opts also hold the tool's options, which the command has already.
-        options += [option for one in chain for option in _items(one, "run_opts")]
-        options += [option for option in _items(merged, "run_opts") if re.fullmatch(r"\+[^{}\s]+", str(option))]
-        words = [word for option in options for word in _words(_filled(str(option), merged), file)]
-        runs = 1 if values["reseed"] is None else _filled(str(values["reseed"]), merged)
-        found.add(name, runs, list(dict.fromkeys(words)), file)
-    if unknown := {name for test in found.tests.values() for word in test.args for name in _VARIABLE.findall(word)}:
+def _dvsim(file: Path, found: FoundTests, root: Path) -> None:
+    configuration = dvsim.read_configuration(file)
+    tests, refusal = ask_dvsim(configuration)
+    if tests is None:
+        tests = configuration.resolved()
+        found.notes += [
+            *refusal,
+            *(f"{name} is imported, but was not found: any tests in it are missing." for name in configuration.missing),
+        ]
+    project = f"{{root}}/{files.relative(configuration.project, root)}".removesuffix("/.")
+    for test in tests:
+        args = [word.replace(f"{configuration.project}/", f"{project}/") for word in configuration.args(test)]
+        found.add(test.name, test.reseed, args, file)
+    names = {name for test in found.tests.values() for word in test.args for name in dvsim.WILDCARD.findall(word)}
+    if unknown := names - {"root", "seed", "run_dir"}:
         found.notes.append(f"Some args hold variables of dvsim's, so fill them in: {listing(sorted(unknown))}.")
-    if builds := [name for name, test in tests.items() if test.get("build_mode", "default") != "default"]:
+    if computed := [test.name for test in tests if configuration.computed(test)]:
+        found.notes.append(f"An option that dvsim gets from a shell command is left out of: {listing(computed)}.")
+    if builds := [test.name for test in tests if test.build_mode != configuration.build_mode]:
         found.notes.append(
             f"These tests have a build mode of their own, and a campaign has one build: {listing(builds)}."
         )
-
-
-def _hjson(file: Path) -> dict[str, Any]:
-    try:
-        document = hjson.loads(_text(file), object_pairs_hook=dict)
-    except hjson.HjsonDecodeError as error:
-        raise InputError(
-            f"this is not Hjson: {error.msg}", "mend it, so that dvsim reads it", file, error.lineno
-        ) from None
-    except (RecursionError, ValueError, IndexError, OverflowError):
-        raise InputError("this is not Hjson that can be read", "mend it, so that dvsim reads it", file) from None
-    if not isinstance(document, dict):
-        raise InputError("this is not a dvsim configuration", "give a file with `tests: [{name: ...}]`", file)
-    return document
-
-
-def _by_name(entries: list[Any], variables: dict[str, Any], file: Path) -> dict[str, dict[str, Any]]:
-    """dvsim joins the entries of one name."""
-    joined: dict[str, dict[str, Any]] = {}
-    for entry in entries:
-        if not isinstance(entry, dict) or not isinstance(entry.get("name"), str):
-            raise InputError(f"the entry {shown(entry)} has no name", "write it like {name: smoke, reseed: 5}", file)
-        known = joined.setdefault(_filled(entry["name"], variables), {})
-        for key, value in entry.items():
-            known[key] = _items(known, key) + value if isinstance(value, list) else known.get(key, value)
-    return joined
-
-
-def _with_modes(test: dict[str, Any], modes: dict[str, dict[str, Any]]) -> list[dict[str, Any]]:
-    chain, left = [test], dict(modes)
-    for entry in chain:
-        chain.extend(left.pop(str(name)) for name in _items(entry, "en_run_modes") if str(name) in left)
-    return chain
-
-
-def _items(entry: dict[str, Any], key: str) -> list[Any]:
-    value = entry.get(key)
-    return value if isinstance(value, list) else [] if value in (None, "") else [value]
-
-
-def _filled(text: str, variables: dict[str, Any]) -> str:
-    def value(match: re.Match[str]) -> str:
-        known = variables.get(match[1])
-        return str(known)[:1000] if isinstance(known, str | int) else match[0]
-
-    for _ in range(2):  # a value may name another
-        text = _VARIABLE.sub(value, text[:10_000])
-    return text
-
-
-def _imported(written: str, root: str, file: Path, found: FoundTests, seen: set[Path]) -> Path | None:
-    """The project's `root` is the nearest folder above that holds the rest of the path."""
-    folders = file.resolve().parents if written.startswith(root) else [file.parent]
-    places = (folder / written.removeprefix(f"{root}/") for folder in folders)
-    if (path := next(filter(os.path.isfile, places), None)) is None:
-        if not _VARIABLE.search(written.removeprefix(root)):  # such as the file of the tool
-            found.notes.append(f"{written} is imported, but was not found: any tests in it are missing.")
-        return None
-    if path.resolve() in seen:
-        return None
-    if len(seen) >= MOST_FILES:
-        raise InputError(f"too many imports: the limit is {MOST_FILES}", "list the tests in fewer files", file)
-    seen.add(path.resolve())
-    return path
-
-
-def _text(file: Path) -> str:
-    return read_text(file, limit=limits.MAX_CAMPAIGN_FILE_BYTES)
-
-
-def _words(text: Any, file: Path, line: int | None = None) -> list[str]:
-    """A lone apostrophe is part of a number, as in +mask=8'hff."""
-    text = " ".join(map(str, text)) if isinstance(text, list) else str(text or "")
-    if re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]", text):
-        raise InputError(f"{shown(text)} holds a control character", "remove it", file, line)
-    text = re.sub("[\xa0\u202f]", " ", text)  # as pasted from a web page
-    try:
-        return shlex.split(re.sub(r"(?<=[\d=])'(?=[sS]?[bodhBODH][\da-fA-FxXzZ_]+(?![^\s]))", r"\\'", text))
-    except ValueError as error:
-        raise InputError(
-            f"{shown(text)} cannot be split into words: {str(error).lower()}", "close the quotes", file, line
-        ) from None
 
 
 def command_for(command: str, found: FoundTests) -> tuple[str, list[str]]:
     """A command that runs one of the tests, made to run any; and the notes on that. A runner finds the args itself."""
     names = "|".join(map(re.escape, sorted(found.tests, key=len, reverse=True)))
     named = re.compile(rf"""(?<=[\s='"])(?:{names})(?![^\s'";&|)])""")
-    if re.search(r"\b(dvsim|run\.py)\b", command):
+    if RUNNER.search(command):
         for test in found.tests.values():
             test.args = []
     match = named.search(command)
@@ -277,8 +167,22 @@ def command_for(command: str, found: FoundTests) -> tuple[str, list[str]]:
     return command, ["The command names no listed test: put {test} in it where the test's name goes."]
 
 
-def tests_block(found: FoundTests) -> str:
+def through_runner(command: str) -> str:
+    """A runner takes no plusargs of its own, and has an option that passes them on."""
+    runner = RUNNER.search(command)
+    option = "--run-opts" if runner and "dvsim" in runner[0] else "--sim_opts"
+    if not runner or re.search(rf"\s({option}|-ro)\b", command):
+        return command
+    return re.sub(r"(?<=\s)\{plusargs\}(?!\S)", f'{option} "{{plusargs}}"', command)
+
+
+def tests_block(found: FoundTests, root: Path) -> str:
     lines = ["# Today's list. The search moves runs to the tests that find most for their cost.", "tests:"]
+    if found.file:
+        path = yaml.safe_dump(
+            {"test_list": files.relative(found.file.resolve(), root)}, allow_unicode=True, width=1 << 30
+        )
+        lines[:0] = ["# An export keeps this list's entries, and changes only their counts and knobs.", path]
     for name, test in found.tests.items():
         keys = {"runs": test.runs, **({"args": shlex.join(test.args)} if test.args else {})}
         text = yaml.safe_dump({name: keys}, default_flow_style=True, sort_keys=False, allow_unicode=True, width=1 << 30)

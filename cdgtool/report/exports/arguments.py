@@ -8,22 +8,36 @@ from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 
 from cdgtool.analysis.suites.regression import Test
+from cdgtool.config.lists.reading import RUNNER, SEED_OPTION
 from cdgtool.config.settings import Settings
 from cdgtool.config.suggest import listing
 from cdgtool.discovery import exchange
 from cdgtool.report.commands import as_command
 from cdgtool.simulators.invocation import placeholder_values
 from cdgtool.templates import render
-from cdgtool.templates.testlist import ARGS
+from cdgtool.templates.knobs import Flag
+from cdgtool.templates.testlist import ARGS, TEST, listed_test
 from cdgtool.templates.words import simple_commands, unquoted
 
 NEEDS_PATCH = (
     "The discovered knobs work only on source that holds `cdgtool knobs patch`: apply it first, or they are ignored."
 )
 _INTERPRETERS = re.compile(r"(ba|da|z|t?c)?sh|python[\d.]*|perl|env|exec|time|nice|\$\{?CDG_PYTHON\}?")
-_SEED_OPTION = re.compile(r"\+ntb_random_seed|\+verilator\+seed|-sv_?seed")  # which each runner gives by itself
 _AT_COMPILE_TIME = ("+define+", "+incdir+", "+libext+")
+_NOT_KNOBS = (TEST, "seed", "root", "run_dir", "instrumented")
 _VARIABLE = re.compile(r"\$\{(CDG_\w+)\}|\$(CDG_\w+)")
+
+
+@dataclass(frozen=True)
+class Changes:
+    """What a template asks of the user's own entry for its test."""
+
+    words: list[str]  # that hold the knobs
+    absent: set[str]  # the names of the plusargs that stand for a flag which is off
+    fixed: list[str]  # the other plusargs that the campaign gave the test
+
+    def names(self) -> set[str]:
+        return {plusarg_name(word) for word in self.words if word.startswith("+")} | self.absent
 
 
 @dataclass(frozen=True)
@@ -36,27 +50,50 @@ class Arguments:
 
     def of(self, test: Test, any_seed: str | None = None) -> list[str]:
         """`any_seed` is the runner's own word for the seed of a test that has none."""
-        settings = self.settings
-        steered = exchange.split(test.template, settings.knobs, settings.discovery)[1]
+        return [word for word, _ in self._words(test, any_seed)]
+
+    def changes(self, test: Test) -> Changes:
+        def knob_words(test: Test) -> list[str]:
+            """Of two plusargs with one name a bench reads the first, so a fixed one may hide a knob."""
+            words = list(self._words(test, None))
+            first = {plusarg_name(word): is_knob for word, is_knob in reversed(words) if word.startswith("+")}
+            return [word for word, is_knob in words if is_knob and first.get(plusarg_name(word), True)]
+
+        test = replace(test, seed=None)
+        flags = {knob.name: 1 for knob in self.settings.knobs if isinstance(knob, Flag)}
+        words, possible = knob_words(test), knob_words(replace(test, template={**test.template, **flags}))
+        fixed = [word for word, is_knob in self._words(test, None) if not is_knob and word.startswith("+")]
+        return Changes(words, set(map(plusarg_name, possible)) - set(map(plusarg_name, words)), fixed)
+
+    def _words(self, test: Test, any_seed: str | None) -> Iterator[tuple[str, bool]]:
+        """Each word, and whether it belongs to a knob."""
+        settings, listed = self.settings, listed_test(self.settings.tests, test.template)
         seed = (any_seed or "") if test.seed is None else str(test.seed)
         values = placeholder_values(settings, test.template, seed or "{seed}", ".") | {"seed": seed}
-        words: list[str] = []
+
+        def has_knob(text: str) -> bool:
+            return any(name in values and name not in _NOT_KNOBS for name in render.PLACEHOLDER.findall(text))
+
         for argument in self.kept:
             if argument == ("{plusargs}",):
-                words += values["plusargs"]
-            elif argument == ("{args}",) and settings.tests:
-                words += [word for word in values[ARGS] if "{seed}" not in word]
-            elif "{seed}" not in "".join(argument) or (values["seed"] and not _SEED_OPTION.match(argument[0])):
-                words += [render.fill_text(word, values) for word in argument]
-        return words + (exchange.plusargs(steered, settings.discovery, ".") if settings.discovery else [])
+                yield from ((word, True) for word in values["plusargs"])
+            elif argument == ("{args}",) and listed:
+                pairs = zip(values[ARGS], map(has_knob, listed.args), strict=True)
+                yield from (pair for pair in pairs if "{seed}" not in pair[0])
+            elif "{seed}" not in "".join(argument) or (values["seed"] and not SEED_OPTION.match(argument[0])):
+                yield from ((render.fill_text(word, values), has_knob(" ".join(argument))) for word in argument)
+        if settings.discovery:
+            steered = exchange.split(test.template, settings.knobs, settings.discovery)[1]
+            yield from ((word, True) for word in exchange.plusargs(steered, settings.discovery, "."))
 
     def own_seeds(self) -> list[str]:
         """The arguments through which the bench, and not the simulator, takes the seed."""
         return [
-            " ".join(words) for words in self.kept if "{seed}" in "".join(words) and not _SEED_OPTION.match(words[0])
+            " ".join(words) for words in self.kept if "{seed}" in "".join(words) and not SEED_OPTION.match(words[0])
         ]
 
-    def warnings(self) -> list[str]:
+    def warnings(self, *, same_runner: bool = False) -> list[str]:
+        """With the `same_runner` that the tests came from, the rest of the command is no loss."""
         simulator, discovery = as_command(self.settings), self.settings.discovery
         named = set(render.PLACEHOLDER.findall(" ".join(word for words in self.kept for word in words)))
         if "plusargs" in named:
@@ -69,7 +106,7 @@ class Arguments:
             and simulator.plusargs.get(knob.name) == ""
         ]
         found = [NEEDS_PATCH] if discovery and discovery.sites else []
-        if self.lost:
+        if self.lost and not same_runner:
             found.append(f"These parts of the command are left out, so give them yourself: {' '.join(self.lost)}")
         if missing:
             found.append(f"These knobs are left out, since no argument here holds them: {listing(missing)}")
@@ -100,9 +137,11 @@ def arguments_of(settings: Settings) -> Arguments:
     kept: list[tuple[str, ...]] = []
     lost: list[str] = []
     for words in chosen:
+        is_runner = any(RUNNER.fullmatch(PurePosixPath(word).name) for word in words)
         for argument in _grouped(list(_opened(_without_program(words)))):
             text = " ".join(argument)
-            fits = text in ("{plusargs}", "{args}") or text.startswith("+") or (text.startswith("-") and varies(text))
+            is_option = text.startswith("-") and varies(text) and not is_runner  # a runner's flags are not passed on
+            fits = text in ("{plusargs}", "{args}") or text.startswith("+") or is_option
             if fits and not text.startswith(_AT_COMPILE_TIME) and not re.search(r"[$`]", text):
                 kept.append(argument)
             else:
@@ -146,3 +185,7 @@ def taken(words: list[str], plusarg: str) -> str | None:
     found = [word for word in words if word.startswith(f"+{plusarg}=")]
     words[:] = [word for word in words if word not in found]
     return found[0].partition("=")[2] if found else None
+
+
+def plusarg_name(word: str) -> str:
+    return word.partition("=")[0]
