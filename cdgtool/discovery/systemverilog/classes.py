@@ -1,13 +1,13 @@
-"""The sites of one class, and the members that steer them."""
+"""The sites of each class, the members that steer them, and the calls of those in its `randomize()` hooks."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from cdgtool.discovery.reasons.constraints import Constrained
 from cdgtool.discovery.reasons.systemverilog import Reading
-from cdgtool.discovery.systemverilog import hooks, syntax
+from cdgtool.discovery.systemverilog import syntax
 from cdgtool.discovery.systemverilog.clauses import Clause, path
 from cdgtool.discovery.systemverilog.constraints import ConstraintSites, Setting, set_values
 from cdgtool.discovery.systemverilog.copies import Copy
@@ -15,7 +15,7 @@ from cdgtool.discovery.systemverilog.edits import Edit, around, quiet
 from cdgtool.discovery.systemverilog.families import POST, PRE, Families
 from cdgtool.discovery.systemverilog.fields import FreeField, FreeFields, constrains
 from cdgtool.discovery.systemverilog.hosts import Rewrite, class_host
-from cdgtool.discovery.systemverilog.places import Excerpt, Spot, Unsteerable
+from cdgtool.discovery.systemverilog.places import Excerpt, Span, Spot, Unsteerable
 from cdgtool.discovery.systemverilog.preferences import Preference, PreferenceCode
 from cdgtool.discovery.systemverilog.survey import Survey
 from cdgtool.discovery.systemverilog.symbols import Class, Variable
@@ -228,7 +228,7 @@ class ClassSites(Setting):
         self._families.refuse_seeded(self.owner)
         for kin in (self.owner, *self.owner.descendants):
             for name in needed:
-                hooks.hook_of(kin, name, self._families)
+                _hook_of(kin, name, self._families)
 
     def _refuse_conditional(self, spot: Spot | None) -> None:
         end = class_host(self.owner).spot
@@ -272,8 +272,58 @@ class Classes:
         for owner, own in needs.items():
             for name in (PRE, POST):
                 calls = " ".join(needs[kin][name] for kin in owner.lineage[::-1] if name in needs[kin])
-                if calls and (hook := hooks.hook_of(owner, name, self._families)):
+                if calls and (hook := _hook_of(owner, name, self._families)):
                     edits: list[Edit] = hook.last(calls) if name == PRE else hook.first(calls)
                     out.edits[hook.start.source] += edits
                 elif name in own:
-                    out.insert(class_host(owner).spot, quiet(hooks.added_hook(owner, name, own[name])))
+                    out.insert(class_host(owner).spot, quiet(_added_hook(owner, name, own[name])))
+
+
+@dataclass
+class _Hook:
+    """The author's own `pre_randomize` or `post_randomize`."""
+
+    start: Spot  # of its body
+    end: Spot
+    returns: list[Span]
+
+    def first(self, calls: str) -> list[Edit]:
+        """Before the body, and so before the initialisers of its variables too."""
+        return around(self.start.offset, self.end.offset, quiet(f"{calls} begin"), "end ")
+
+    def last(self, calls: str) -> list[Edit]:
+        """On every way out, when the author's code has set its modes and its handles."""
+        early = [edit for span in self.returns for edit in around(*span, f"begin {calls} ", " end")]
+        return [*early, Edit(self.end.offset, self.end.offset, quiet(calls))]
+
+
+def _hook_of(owner: Class, name: str, families: Families) -> _Hook | None:
+    """None if the class has no such method. Raises `Unsteerable` if it has one that cannot be edited."""
+    for stretch in families.unseen(owner):
+        if name in stretch.code:
+            raise Unsteerable(Constrained.HOOK_UNSEEN(name=owner.name, hook=name, place=stretch.place()))
+    if name not in owner.methods:
+        return None
+    refusal = Unsteerable(Constrained.HOOK_NOT_EDITABLE(name=owner.name, hook=name))
+    if (written := owner.methods[name]) is None:
+        raise refusal
+    unit, node = written
+    returns = syntax.collect([node], ["ReturnStatement"])["ReturnStatement"] if name == PRE else []
+    places = [
+        unit.plain(token)
+        for token in (node.semi, node.end, *(t for one in returns for t in (one.returnKeyword, one.semi)))
+    ]
+    spots = [spot for spot in places if spot]
+    if len(spots) < len(places) or spots[0].source is not spots[1].source:
+        raise refusal
+    end = class_host(owner).spot
+    if spots[0].branch != spots[1].branch or (spots[0].source is end.source and spots[0].branch != end.branch):
+        raise refusal
+    spans = [(first.offset, last.offset + 1) for first, last in zip(spots[2::2], spots[3::2], strict=True)]
+    return _Hook(Spot(spots[0].source, spots[0].offset + 1), spots[1], spans)
+
+
+def _added_hook(owner: Class, name: str, calls: str) -> str:
+    """It would hide an inherited one, so it calls that."""
+    inherited = "" if owner.node.extendsClause is None else f"super.{name}();"
+    return f"function void {name}(); {f'{inherited} {calls}' if name == PRE else f'{calls} {inherited}'} endfunction"

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 from cdgtool.discovery.candidates import Candidate
 from cdgtool.discovery.reasons.constraints import Constrained, Typed
 from cdgtool.discovery.sites import Steering
-from cdgtool.discovery.systemverilog import labels, syntax
-from cdgtool.discovery.systemverilog.clauses import Clause, Guards, path
+from cdgtool.discovery.systemverilog import conditions, labels, syntax
+from cdgtool.discovery.systemverilog.clauses import Clause, path
 from cdgtool.discovery.systemverilog.places import Excerpt, Spot, Unsteerable
 from cdgtool.discovery.systemverilog.preferences import Preference, SetItem, number
 from cdgtool.discovery.systemverilog.survey import Survey
@@ -84,9 +84,9 @@ class ConstraintSites:
     def __init__(self, survey: Survey, setting: Setting, clauses: Sequence[Clause]) -> None:
         self._survey, self._symbols, self._setting = survey, survey.symbols, setting
         self.preferences: list[Preference] = []
-        self.settled: set[str] = set()  # the variables whose values have a site here, or that an equality fixes
+        self.settled: set[str] = set()  # the variables whose values have a site here
         self._named: set[str] = set()  # every name in the subjects of those sites, and of those on sizes
-        self._fixed: dict[str, Clause] = {}  # the equality of each variable that has no other site
+        self._fixed: dict[str, Clause] = {}  # the equality that gives each variable its value
         self._named_last = False  # for the site at hand
         sets: list[Clause] = []
         bounds: dict[tuple[object, ...], list[_Bound]] = {}
@@ -104,12 +104,8 @@ class ConstraintSites:
                 self._named.update(map(syntax.last_name, fixed[:1]))
                 self._fixed.update((syntax.last_name(side), clause) for side in fixed[:1] if self._is_own(side))
             elif bound := self._bound(clause):
-                key = (
-                    _words(bound.subject),
-                    *map(id, clause.loops),
-                    *((id(one), holds) for one, holds in clause.guards),
-                )
-                bounds.setdefault(key, []).append(bound)
+                around = (*clause.loops, *clause.guards)
+                bounds.setdefault((_words(bound.subject), *around), []).append(bound)
         taken = set(self._named)
         for group in bounds.values():
             clause, subject = group[0][:2]
@@ -128,7 +124,7 @@ class ConstraintSites:
             if "randc" in variable.qualifiers:
                 raise Unsteerable(Typed.RANDC())
             options = options_of(shape)
-            _refuse_keys(variable.name, shape)
+            conditions.refuse_keys(variable.name, shape)
             if (shape.width or 0) > 64 or any(value is None for _, value in options):
                 raise Unsteerable(Typed.TOO_WIDE())
             loops, element, counters = elements(text, shape)
@@ -213,53 +209,54 @@ class ConstraintSites:
             self._setting.evaluated(excerpt, array),
         )
         tilt = self._candidate(excerpt.spot, self._name(subject), "inside", "tilt", subject=f"the index into {text}")
-        preference.checks, preference.items = [*checks, f"{text}.size() == 0"], [SetItem("", array=text, tilt=tilt)]
+        preference.checks += [*checks, f"{text}.size() == 0"]
+        preference.items = [SetItem("", array=text, tilt=tilt)]
         self.preferences.append(preference)
 
     def _range(self, group: list[_Bound], sets: list[Clause]) -> None:
         """`sets` are those on the same subject. Where one of them applies, the odds are its own."""
         clause, subject = group[0][:2]
         names, excerpt = self._random_names(subject), Excerpt(clause.unit, clause.item, clause.expression.operatorToken)
-        unless = [rest for one in sets if (rest := _further_guards(one.guards, clause.guards)) is not None]
-        if _is_exhaustive(unless):
-            raise Unsteerable(Constrained.BOUND_UNDER_SET(place=sets[0].place))
-        equality = (
-            self._fixed.get(syntax.last_name(subject)) if self._is_whole(subject) and self._is_own(subject) else None
-        )
+        cases = {one: rest for one in sets if (rest := conditions.further(one.guards, clause.guards)) is not None}
+        if conditions.is_exhaustive(list(cases.values())):
+            raise Unsteerable(Constrained.BOUND_UNDER_SET(place=next(iter(cases)).place))
+        is_whole = self._is_whole(subject) and self._is_own(subject)
+        equality = self._fixed.get(syntax.last_name(subject)) if is_whole else None
         if equality and len(self._random_names(equality.expression)) == 1:
             self._settle(subject)
             raise Unsteerable(Constrained.FIXED_BY_EQUALITY(place=equality.place))
-        is_variable = self._setting.has_variables and self._is_whole(subject) and len(path(subject)) == 1
-        is_variable &= not self._named_last
-        shape = self._shape(subject)
+        is_site = self._setting.has_variables and is_whole and len(path(subject)) == 1 and not self._named_last
+        if not (ends := self._bounded(group, is_site)):
+            if is_site:  # the variable gets a bias
+                return
+            raise Unsteerable(Constrained.ENDS_UNKNOWN())
+        outside = []
+        for one, rest in cases.items():
+            if all(conditions.is_plain(guard) and not one.varies(guard) for guard, _ in rest):
+                names |= {name for guard, _ in rest for name in self._random_names(guard)}
+                outside.append(f"!({conditions.all_hold(one, rest)})")
+        preference, item = self._preference(clause, excerpt, subject, names, [one.clause for one in group]), SetItem("")
+        preference.guard = " && ".join(filter(None, [preference.guard, *outside]))
+        self._tilt(item, ends, excerpt.spot, self._name(subject), "bounds", syntax.words(subject))
+        self._settle(subject)
+        if not item.tilt:
+            raise Unsteerable(_no_range(ends))
+        preference.items = [item]
+        self.preferences.append(preference)
+
+    def _bounded(self, group: list[_Bound], is_site: bool) -> tuple[_End, _End] | None:
+        """The type gives an end that the bounds do not. One of no known width starts at 0, unless it can get a bias."""
+        subject, shape = group[0].subject, self._shape(group[0].subject)
         whole = (0, None) if _is_size(subject) else self._limits(subject) or (None, None)
-        if whole[0] is None and not is_variable and shape.sort == "bits" and not (shape.signed or shape.is_elaborated):
-            whole, self._named_last = (0, None), self._named_last or not any(_BOUNDS[one.operator][0] for one in group)
+        if whole[0] is None and not is_site and shape.sort == "bits" and not (shape.signed or shape.is_elaborated):
+            whole = (0, None)
+            self._named_last |= not any(_BOUNDS[one.operator][0] for one in group)
         low, high = (None if end is None else _End(number(end), end, True) for end in whole)
         for one, _, operator, node in group:
             is_low, step = _BOUNDS[operator]
             end = self._end(Excerpt(one.unit, one.item, one.expression.operatorToken), node, step)
             low, high = (end, high) if is_low else (low, end)
-        if low is None or high is None:
-            if is_variable:  # it gets a bias, or weights
-                return
-            raise Unsteerable(Constrained.ENDS_UNKNOWN())
-        guarding: set[str] = set()
-        outside = []
-        for one in sets:
-            rest = _further_guards(one.guards, clause.guards)
-            if rest and all(_is_plain(guard) and not one.varies(guard) for guard, _ in rest):
-                guarding |= {name for guard, _ in rest for name in self._random_names(guard)}
-                outside.append(f"!({_conditions(one, rest)})")
-        own = [one.clause for one in group]
-        item, preference = SetItem(""), self._preference(clause, excerpt, subject, names | guarding, own)
-        preference.guard = " && ".join(filter(None, [preference.guard, *outside]))
-        self._tilt(item, (low, high), excerpt.spot, self._name(subject), "bounds", syntax.words(subject))
-        self._settle(subject)
-        if not item.tilt:
-            raise Unsteerable(_no_range((low, high)))
-        preference.items = [item]
-        self.preferences.append(preference)
+        return (low, high) if low and high else None
 
     def _limits(self, subject: Node) -> tuple[int, int] | None:
         """The least and the greatest value that the type and the class's own sets leave. Only the odds rest on it."""
@@ -288,58 +285,20 @@ class ConstraintSites:
         )
         if is_real or self._shape(subject).sort == "other":
             raise Unsteerable(Typed.NOT_INTEGRAL())
-        preference = Preference(excerpt.portable(subject), _conditions(clause, clause.guards), clause=clause)
+        preference = Preference(excerpt.portable(subject), conditions.all_hold(clause, clause.guards), clause=clause)
         preference.is_loose = self._setting.is_entangled(names, own)
         if clause.loops and self._setting.draws_again(clause):
             return preference
         if clause.loops:
+            if not clause.varies(subject):
+                raise Unsteerable(Constrained.NOT_AN_ELEMENT())
             self._named_last = True
-            preference.loops, preference.counters = self._loops(clause, subject)
+            preference.loops = conditions.loop_heads(clause, self._declared)
+            preference.counters = [spelling(one.identifier) for one in clause.counters]
         guarding = {name for guard, _ in clause.guards for name in self._random_names(guard)}
         preference.place = self._setting.admit(names | guarding, clause)
-        preference.checks = self._protections(clause)
+        preference.checks = conditions.protections(clause, self._setting.is_random, self._setting.is_class)
         return preference
-
-    def _loops(self, clause: Clause, subject: Node) -> tuple[str, list[str]]:
-        """The heads of the loops around a clause as code, and their counters."""
-        if not clause.varies(subject):
-            raise Unsteerable(Constrained.NOT_AN_ELEMENT())
-        heads = ""
-        for loop in clause.loops:
-            array = self._setting.variable(loop.loopList.arrayName)
-            shape = self._symbols.shape(array) if array else None
-            _refuse_keys(syntax.words(loop.loopList.arrayName), shape if shape and not _is_vague(shape) else None)
-            heads += f"foreach {Excerpt(clause.unit, loop, loop.foreachKeyword).portable(loop.loopList)} "
-        return heads, [spelling(one.identifier) for one in clause.counters]
-
-    def _protections(self, clause: Clause) -> list[str]:
-        """A condition may keep a constraint from being evaluated, which one inside a preference's expression does not.
-
-        So a class makes a test for null beforehand, and turns its preference off. Gives the cases in which it does.
-        """
-        checks = []
-        for guard, holds in clause.guards:
-            if any(kind(one) == "NullLiteralExpression" for one in syntax.descendants(guard)):
-                if self._random_names(guard) or clause.varies(guard) or not self._setting.is_class:
-                    raise Unsteerable(Constrained.GUARDED_ACCESS(name=syntax.words(clause.expression)))
-                checks.append(f"!({_conditions(clause, ((guard, holds),))})")
-        first = next((at for at, (guard, _) in enumerate(clause.guards) if self._may_protect(guard)), None)
-        parts = [] if first is None else [*(guard for guard, _ in clause.guards[first:]), clause.expression]
-        walked = [_words(loop.loopList)[1:-1].replace(", ", "][") for loop in clause.loops]
-        for step in (step for part in parts for name in syntax.references(part) for step in path(name)):
-            is_indexed = kind(step) != "IdentifierName" and syntax.words(step).endswith("]") and clause.varies(step)
-            if is_indexed and not any(_words(step).startswith(element) for element in walked):
-                raise Unsteerable(Constrained.GUARDED_ACCESS(name=syntax.words(step)))
-        return checks
-
-    def _may_protect(self, guard: Node) -> bool:
-        """Only a condition that is settled before solving drops a constraint. A size is settled first."""
-        guard = syntax.bare(guard)
-        if kind(guard) in ("LogicalAndExpression", "LogicalOrExpression"):
-            return self._may_protect(guard.left) or self._may_protect(guard.right)
-        if kind(guard) == "UnaryLogicalNotExpression":
-            return self._may_protect(guard.operand)
-        return all(syntax.last_name(name) in ("size", "exists") for name in self._random(guard))
 
     def _tilt(self, item: SetItem, ends: tuple[_End, _End], spot: Spot, name: str, construct: str, label: str) -> None:
         low, high = ends
@@ -436,8 +395,11 @@ class ConstraintSites:
 
     def _shape(self, subject: Node) -> Shape:
         is_one = self._is_whole(subject := syntax.bare(subject)) or self._is_element(subject)
-        variable = self._setting.variable(subject) if is_one else None
-        return replace(shape_of(self._survey, variable), dimensions=0) if variable else Shape("unknown")
+        return replace(self._declared(subject), dimensions=0) if is_one else Shape("unknown")
+
+    def _declared(self, name: Node) -> Shape:
+        variable = self._setting.variable(name)
+        return shape_of(self._survey, variable) if variable else Shape("unknown")
 
     def _name(self, subject: Node) -> str:
         """Without the handle of the object itself, and without the index of a `foreach`."""
@@ -457,56 +419,9 @@ def _words(node: Node) -> str:
     return syntax.words(node).removeprefix("this.")
 
 
-def _is_vague(shape: Shape) -> bool:
-    """Whether a `foreach` over it may walk dimensions that are not known."""
-    return shape.sort == "unknown" and not shape.dimensions
-
-
-def _refuse_keys(name: str, shape: Shape | None) -> None:
-    """The table of a preference is indexed by a number."""
-    if shape and "wildcard" in shape.indices:
-        raise Unsteerable(Typed.WILDCARD_INDEX())
-    if shape is None or "key" in shape.indices:
-        raise Unsteerable(Typed.INDEX_NOT_A_NUMBER(name=name))
-
-
 def _no_range(ends: tuple[_End, _End] | None) -> str:
     is_one = ends and ends[0].value is not None and ends[0].value == ends[1].value
     return Constrained.ONE_VALUE() if is_one else Constrained.ENDS_UNKNOWN()
-
-
-def _is_plain(guard: Node) -> bool:
-    """Whether a condition can be evaluated anywhere: it reads through no handle and no index, and calls nothing."""
-    return syntax.is_pure(guard) and all(
-        kind(name) == "IdentifierName" or re.fullmatch(r"\w+::\w+", syntax.words(name))
-        for name in syntax.references(guard)
-    )
-
-
-def _conditions(clause: Clause, guards: Guards) -> str:
-    """That they all hold, as code."""
-    return " && ".join(
-        f"{'' if holds else '!'}({Excerpt(clause.unit, guard, _keyword(guard.parent)).portable(guard)})"
-        for guard, holds in guards
-    )
-
-
-def _further_guards(guards: Guards, given: Guards) -> Guards | None:
-    """Those that must hold besides the given ones, or None if one of them cannot."""
-    known = {syntax.words(guard): holds for guard, holds in given}
-    if any(known.get(syntax.words(guard), holds) != holds for guard, holds in guards):
-        return None
-    return tuple(one for one in guards if syntax.words(one[0]) not in known)
-
-
-def _is_exhaustive(cases: list[Guards]) -> bool:
-    """Whether one of them always holds, as the arms of an `if` with an `else` do."""
-    if not cases or not all(cases):
-        return bool(cases)
-    guard, holds = cases[0][0]
-    arms = (((guard, way),) for way in (not holds, holds))  # the first usually fails, and ends the search
-    rests = ([_further_guards(case, arm) for case in cases] for arm in arms)
-    return all(_is_exhaustive([one for one in rest if one is not None]) for rest in rests)
 
 
 def _both_ends(value: Node) -> tuple[Node, Node]:
@@ -520,18 +435,6 @@ def _is_size(node: Node) -> bool:
 
 def _is_per_value(weight: Node | None) -> bool:
     return weight is None or weight.op.rawText == ":="
-
-
-def _keyword(holder: Node) -> syntax.Token:
-    """A token of the construct that holds a condition."""
-    name = kind(holder)
-    return (
-        holder.ifKeyword
-        if name == "ConditionalConstraint"
-        else holder.arrow
-        if name == "ImplicationConstraint"
-        else holder.operatorToken
-    )
 
 
 def _allowed(excerpt: Excerpt, subject: str, rows: Sequence[tuple[Node, Node | None]]) -> str:
