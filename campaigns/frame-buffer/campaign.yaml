@@ -6,9 +6,9 @@ discover:
   python: ["tests/*.py"]
 
 simulator:
-  build: cd tests && make sim_build/sim.vvp
+  build: python3 {instrumented}/cdgtool_knobs/isolate.py --build --folder tests make sim_build/sim.vvp
   command: >-
-    python3 {instrumented}/cdgtool_knobs/isolate.py --folder tests
+    CDGTOOL_SIM_SEED={seed} python3 {instrumented}/cdgtool_knobs/isolate.py --folder tests
     make COCOTB_RANDOM_SEED={seed} RANDOM_SEED={seed} SIM_CMD_SUFFIX={plusargs}
   coverage: work/**/coverage.xml
   results: results.xml

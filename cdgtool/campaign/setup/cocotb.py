@@ -16,7 +16,7 @@ from pathlib import Path
 from cdgtool.campaign.setup import cocotb_make as make
 from cdgtool.campaign.setup import makefiles
 from cdgtool.campaign.setup.cocotb_sources import Imports, Script, levels_up, source_files
-from cdgtool.discovery.python.runtime import isolate
+from cdgtool.discovery.python.runtime import isolate, simulators
 from cdgtool.simulators.invocation import tool_environment
 
 # cocotb 2 reads the first, and cocotb 1 the second.
@@ -24,11 +24,15 @@ SEEDS = "COCOTB_RANDOM_SEED={seed} RANDOM_SEED={seed}"
 _PYTEST_FILES = ("conftest.py", "pytest.ini", "pyproject.toml", "tox.ini", "setup.cfg")
 _SEED_WORD = re.compile(r"(?:COCOTB_)?RANDOM_SEED=")
 _FAILED_TESTS = r"TESTS=[0-9]+ PASS=[0-9]+ FAIL=[1-9]"
+_MEASURES = re.compile(r"(?<![\w-])--coverage(?:-(?:line|toggle|user|expr|fsm))?(?![\w-])")
+_PLUG_IN = "cocotb_tools._pytest.plugin"
 _BENCH_PYTHON = '"$(cocotb-config --python-bin)"'
 
 
 @dataclass(frozen=True)
 class Bench:
+    """Where a cocotb bench has its draws, and how it is built and run."""
+
     python: tuple[str, ...]
     build: str | None
     command: str
@@ -73,41 +77,42 @@ def find_bench(root: Path, command: str | None = None, coverage: str | None = No
     flow = _found_flow(root, files, scripts) if command is None else _given_flow(root, command, scripts)
     if flow is None or not (below or command or flow.folder == root):
         return None
-    top = _top(root, flow, scripts)
-    plan = make.plan(flow.folder, top, flow.words, flow.variables, command is not None) if flow.makefile else None
-    if plan and plan.values and not (plan.values["cocotb"] or plan.modules):
-        return None
+    top, plan = _top(root, flow, scripts), None
+    if flow.makefile:
+        top, plan = _planned(root, top, flow, command is not None)
+        if plan.values and not (plan.values["cocotb"] or plan.modules):
+            return None
     imports, paths = _imports(top, flow, plan, scripts)
     used = list(imports.scripts.values())
-    covered = _coverage(used, plan, coverage)
+    covered = _coverage(used, flow, plan, coverage)
 
-    options = [("--folder", flow.folder)] * (flow.folder != root) + [("--top", top)] * (top != root)
-    words = [
-        word for flag, path in options + [("--path", path) for path in paths] for word in (flag, _near(path, root))
-    ]
-    launcher = f"python3 {{instrumented}}/{isolate.PACKAGE}/isolate.py"
-    run = [
-        *_assignments(flow),
-        launcher,
-        *map(shlex.quote, words),
-        *["--record", covered.record] * bool(covered.record),
-    ]
-    build = None
+    places = [("--folder", flow.folder)] * (flow.folder != root) + [("--top", top)] * (top != root)
+    places += [("--path", path) for path in paths]
+    options = [shlex.quote(word) for flag, path in places for word in (flag, _near(path, root))]
+    options += ["--coverage"] * covered.instrument
+    script = f"python3 {{instrumented}}/{isolate.PACKAGE}/isolate.py"
+    run = [*_assignments(flow), script, *options, *["--record", covered.record] * bool(covered.record)]
     if plan:
-        build, arguments = _make_commands(root, flow, plan, covered.instrument)
+        building, arguments = _make_commands(plan, covered.instrument)
         run += ["make", *map(shlex.quote, arguments), SEEDS]
     else:
-        run = [SEEDS, *run, flow.program, *map(shlex.quote, flow.words)]
+        own = [flow.program, *map(shlex.quote, flow.words)]
+        building = " ".join(own) if flow.program != "sh" and any(one.uses_runner() for one in used) else None
+        run = [SEEDS, *run, *own]
+    build = building and " ".join([*_assignments(flow), script, "--build", *options, building])
+    run = [f"{simulators.SEED_VARIABLE}={{seed}}"] * (not (plan and plan.seeds_simulator)) + run
     # The simulator's command line ends with SIM_CMD_SUFFIX, so the Makefile's own plusargs stay as they are.
-    suffix_is_free = plan and not plan.values.get("SIM_CMD_SUFFIX")
-    run = [*run, "SIM_CMD_SUFFIX={plusargs}"] if suffix_is_free else ["CDGTOOL_PLUSARGS={plusargs}", *run]
+    if plan and not plan.values.get("SIM_CMD_SUFFIX"):
+        run = [*run, "SIM_CMD_SUFFIX={plusargs}"]
+    else:
+        run = [f"{simulators.PLUSARGS_VARIABLE}={{plusargs}}", *run]
 
     remarks = {
         "command": "isolate.py runs your own command in a private copy of the bench, so simulations can run at once.",
         "coverage": covered.remark,
         "results": "cocotb's verdict on each test. A simulation that leaves none has failed.",
     }
-    notes = [*flow.notes, *_notes(plan), *[covered.remark] * covered.told]
+    notes = [*flow.notes, *_notes(plan, build), *[covered.remark] * covered.told]
     fail = (_FAILED_TESTS,) * any(script.expects_failure() for script in used)
     if fail:
         remarks["fail"] = "A test is expected to fail, so a logged error does not fail a simulation: only cocotb does."
@@ -132,11 +137,17 @@ def _found_flow(root: Path, files: Sequence[Path], scripts: Sequence[Script]) ->
     for folder in {path.parent for path in tests} - set(flows):
         here = [path for path in tests if path.parent == folder]
         # -s lets the simulator's log through, and with no cache pytest writes nothing outside the copy.
-        words = ["-q", "-s", "-p", "no:cacheprovider", *(path.name for path in here)]
+        words = ["-q", "-s", "-p", "no:cacheprovider"]
+        # pytest refuses to load a plug-in twice.
+        is_loaded = re.search(r"(?<!from )cocotb_tools\._?pytest\.plugin", _pytest_settings(folder))
+        if not is_loaded and any(script.path in here and script.uses_plug_in() for script in runners):
+            words += ["-p", _PLUG_IN]
+        words += [path.name for path in here]
         flows[folder] = _Flow(folder, "pytest", words, scripts=here)
     for script in runners:
-        if not any(script.path.stem in name.split(".") for other in scripts for name in other.imports):
-            plain = _Flow(script.path.parent, _BENCH_PYTHON, [script.path.name], scripts=[script.path])
+        is_imported = any(script.path.stem in name.split(".") for other in scripts for name in other.imports)
+        if not (is_imported or script.uses_plug_in()):
+            plain = _Flow(script.path.parent, _bench_python(), [script.path.name], scripts=[script.path])
             flows.setdefault(script.path.parent, plain)
     if not flows:
         return None
@@ -146,6 +157,19 @@ def _found_flow(root: Path, files: Sequence[Path], scripts: Sequence[Script]) ->
         where = "this folder" if first == root else _near(first, root)
         flows[first].notes.append(f"This is the bench in {where}. For another ({listed}), run init in its folder.")
     return flows[first]
+
+
+def _pytest_settings(folder: Path) -> str:
+    """The text of all that may configure pytest there."""
+    paths = (above / name for above in (folder, *folder.parents) for name in (*_PYTEST_FILES, "setup.py"))
+    variables = (os.environ.get(name, "") for name in ("PYTEST_PLUGINS", "PYTEST_ADDOPTS"))
+    return "\n".join([*variables, *(Script.read(path).text for path in paths)])
+
+
+def _bench_python() -> str:
+    """Asking cocotb for its Python can take as long as a short simulation."""
+    found = [shutil.which(name, path=tool_environment()["PATH"]) for name in ("python3", "cocotb-config")]
+    return "python3" if len({os.path.dirname(path or "") for path in found}) == 1 else _BENCH_PYTHON
 
 
 def _given_flow(root: Path, command: str, scripts: Sequence[Script]) -> _Flow | None:
@@ -176,9 +200,23 @@ def _given_flow(root: Path, command: str, scripts: Sequence[Script]) -> _Flow | 
     return _Flow(root, "sh", ["-c", re.sub(_SEED_WORD.pattern + r"\S*\s*", "", command)], {}, named)
 
 
+def _repository(folder: Path) -> Path | None:
+    return next((above for above in (folder, *folder.parents) if (above / ".git").exists()), None)
+
+
+def _planned(root: Path, top: Path, flow: _Flow, given: bool) -> tuple[Path, make.Plan]:
+    """A Makefile's text may seem to climb out of the repository, as `$(HERE)../..` does. Its dry run tells."""
+    repository = _repository(flow.folder)
+    if repository and top in repository.parents and root.is_relative_to(repository):
+        plan = make.plan(flow.folder, repository, flow.words, flow.variables, given)
+        if plan.modules and not (plan.error or plan.leaves_top):
+            return repository, plan
+    return top, make.plan(flow.folder, top, flow.words, flow.variables, given)
+
+
 def _top(root: Path, flow: _Flow, scripts: Sequence[Script]) -> Path:
-    """The highest folder that the bench may reach. It stays within the repository, if there is one."""
-    repository = next((folder for folder in (flow.folder, *flow.folder.parents) if (folder / ".git").exists()), None)
+    """The highest folder that the bench may reach. Its Python stays within the repository, if there is one."""
+    repository = _repository(flow.folder)
     climbs = [(script.path.parent, script.levels_up()) for script in scripts if script.path.is_relative_to(flow.folder)]
     reached = [Path(os.path.normpath(folder / ("../" * levels))) for folder, levels in climbs]
     above = [folder for folder in flow.folder.parents if repository and folder.is_relative_to(repository)]
@@ -205,9 +243,12 @@ def _imports(top: Path, flow: _Flow, plan: make.Plan | None, scripts: Sequence[S
     imports.follow(file for module in (plan.modules if plan else ()) for file in imports.files(module, flow.folder))
     if not imports.scripts:
         # A runner names its test modules at run time.
+        above = [path for folder in flow.folder.parents if (path := folder / "conftest.py").is_relative_to(top)]
+        imports.follow(filter(Path.is_file, above))
         imports.follow([*flow.scripts, *(script.path for script in scripts if script.path.is_relative_to(flow.folder))])
     outer = {name: base for name, base in imports.bases.items() if flow.folder.is_relative_to(base)}
     own = {name for name, base in outer.items() if flow.folder.is_relative_to(base / name)}
+    own |= {name for name, base in imports.bases.items() if any(s.puts_first(base) for s in imports.scripts.values())}
     installed = _installed(sorted(imports.bases.keys() - own), top)
     for name in installed:
         package = imports.bases[name] / name
@@ -238,7 +279,7 @@ def _installed(names: Sequence[str], top: Path) -> list[str]:
     ]
 
 
-def _coverage(scripts: Sequence[Script], plan: make.Plan | None, given: str | None) -> _Coverage:
+def _coverage(scripts: Sequence[Script], flow: _Flow, plan: make.Plan | None, given: str | None) -> _Coverage:
     def written(name: str) -> str:
         return f"{isolate.WORK}/**/{name}"
 
@@ -258,11 +299,14 @@ def _coverage(scripts: Sequence[Script], plan: make.Plan | None, given: str | No
     if len(own := {name for script in scripts for name in script.own_coverage_files()}) == 1:
         remark = "A guess: the bench names this file. It must hold each bin's name and count, as plain JSON or CSV."
         return _Coverage(written(own.pop()), remark, told=True)
-    if plan and plan.simulator == "verilator":
-        measured = "--coverage" in plan.values.get("COMPILE_ARGS", "") + plan.values.get("EXTRA_ARGS", "")
-        if measured or plan.built():
-            remark = "The bench has no functional coverage, so the campaign closes Verilator's code coverage."
-            return _Coverage(written("coverage.dat"), remark, instrument=not measured, told=True)
+    if _simulators(scripts, flow, plan) == {"verilator"}:
+        texts = (
+            [plan.values.get(name, "") for name in ("COMPILE_ARGS", "EXTRA_ARGS")]
+            if plan
+            else [s.text for s in scripts]
+        )
+        remark = "The bench has no functional coverage, so the campaign closes Verilator's code coverage."
+        return _Coverage(written("coverage.dat"), remark, instrument=not any(map(_MEASURES.search, texts)), told=True)
     remark = (
         "The bench has no coverage of its own. `--record stimulus` counts the values that it draws and the tests that"
         " it runs, which says nothing of the design: add cover points, and run init again, to close real coverage."
@@ -270,7 +314,18 @@ def _coverage(scripts: Sequence[Script], plan: make.Plan | None, given: str | No
     return _Coverage(recorded, remark, "stimulus", told=True)
 
 
-def _make_commands(root: Path, flow: _Flow, plan: make.Plan, instrument: bool) -> tuple[str | None, list[str]]:
+def _simulators(scripts: Sequence[Script], flow: _Flow, plan: make.Plan | None) -> set[str]:
+    if plan:
+        return {plan.simulator}
+    variables = {**os.environ, **flow.variables}
+    if any(script.uses_plug_in() for script in scripts):
+        text = " ".join([*flow.words, _pytest_settings(flow.folder)])
+        named = re.findall(r"""cocotb[-_]simulator[=\s"']+(\w+)""", text) or [variables.get("COCOTB_SIMULATOR", "auto")]
+        return {"verilator" if named[0] == "auto" and shutil.which("verilator") else named[0]}  # its first choice
+    return {name for script in scripts if script.uses_runner() for name in script.simulators(variables.get("SIM"))}
+
+
+def _make_commands(plan: make.Plan, instrument: bool) -> tuple[str | None, list[str]]:
     """The build, and make's arguments for a simulation."""
     words = list(plan.words)
     built_in = plan.values.get("SIM_BUILD") or "sim_build"
@@ -280,18 +335,12 @@ def _make_commands(root: Path, flow: _Flow, plan: make.Plan, instrument: bool) -
         words = [*(word for word in words if not word.startswith("SIM_BUILD=")), f"SIM_BUILD={built_in}"]
     if _leaves(plan.values.get("COCOTB_RESULTS_FILE", "")):
         words.append(f"COCOTB_RESULTS_FILE={isolate.RESULTS}")
-    if not (product := plan.built()):
-        return None, words
-    settings = [word for word in words if word not in ("all", "sim", "regression")]
-    if instrument:
-        settings = [*make.makefile_words(flow.folder, settings), "-f", "-"]
-    steps = [
-        *[f"cd {shlex.quote(_near(flow.folder, root))} &&"] * (flow.folder != root),
-        *["echo 'override COMPILE_ARGS += --coverage' |"] * instrument,
-        *_assignments(flow),
-        shlex.join(["make", *settings, f"{built_in}/{product}"]),
-    ]
-    return " ".join(steps), words
+    settings = [word for word in words if word not in make.PLAIN_GOALS]
+    if product := plan.built():
+        return shlex.join(["make", *settings, f"{built_in}/{product}"]), words
+    if plan.modules and not (plan.error or plan.no_rule) and set(plan.values["goals"].split()) <= {*make.PLAIN_GOALS}:
+        return shlex.join(["make", *settings, "-n", "regression"]), words  # compiles nothing, but notes what make asks
+    return None, words
 
 
 def _leaves(path: str) -> bool:
@@ -302,16 +351,30 @@ def _assignments(flow: _Flow) -> list[str]:
     return [f"{name}={shlex.quote(value)}" for name, value in flow.variables.items()]
 
 
-def _notes(plan: make.Plan | None) -> list[str]:
-    if not shutil.which("cocotb-config", path=tool_environment()["PATH"]):
-        return ["cocotb-config is not on the PATH. Activate the bench's Python environment, and run init again."]
-    if plan and plan.error:
-        return [f"A dry run of make failed, so the command is a guess: {plan.error}"]
-    if plan and not plan.modules:
-        return ["make would run no test. Give the command that does, such as: init --command 'make MODULE=test_x'"]
-    if plan and plan.stand_in:
-        return [f"The Makefile's simulator is not installed here, so the campaign uses SIM={plan.stand_in}."]
-    return []
+def _notes(plan: make.Plan | None, build: str | None) -> list[str]:
+    """What init fell back on, and why."""
+    notes = []
+    if not (plan and plan.modules) and not shutil.which("cocotb-config", path=tool_environment()["PATH"]):
+        notes.append("cocotb-config is not on the PATH. Activate the bench's Python environment, and run init again.")
+    if plan is None:
+        return notes + ["There is no build, since no script was seen to use cocotb's runner."] * (not build)
+    if plan.error:
+        return [*notes, f"A dry run of make failed, so the command is a guess, and there is no build: {plan.error}"]
+    if not plan.modules:
+        goal = plan.values.get("goals", "")
+        example = "init --command 'make MODULE=test_x'"
+        return [f"A dry run of `make {goal}` runs no test module. Give the command that does, such as: {example}"]
+    if plan.stand_in:
+        notes.append(f"The Makefile's simulator is not installed here, so the campaign uses SIM={plan.stand_in}.")
+    if cause := plan.why_not_built():
+        notes.append(f"Every simulation compiles, since {cause}{'.' * (not cause.endswith('.'))}")
+    elif plan.no_rule:
+        notes.append(
+            f"The build takes it that an earlier rule writes a source that has none of its own: {plan.no_rule}"
+        )
+    if plan.seeds_simulator:
+        notes.append("The Makefile gives the simulator a seed of its own, which stays as it is.")
+    return notes
 
 
 def _globs(root: Path, scripts: Sequence[Script]) -> tuple[str, ...]:

@@ -11,14 +11,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from cdgtool.discovery.python.runtime.isolate import is_foreign
+from cdgtool.discovery.python.runtime.workspace import PACKAGE
+from cdgtool.source.files import PYTHON, holds_no_source, walk
 
 MOST_FILES = 5000
 _RUNNERS = ("cocotb.runner", "cocotb_tools.runner", "cocotb_test")
+_PLUG_IN = re.compile(r"\bcocotb_runner\b|\bcocotb_tools\._?pytest\b")
+_SIMULATOR = re.compile(r"""(?:get_runner\(|\bsimulator\s*=|["']SIM["']\s*,)\s*["'](\w+)["']""")
 _EXPORTS = ("export_to_xml", "export_to_yaml", "write_coverage_db")
 _COVERAGE_ITEMS = ("CoverPoint", "CoverCross", "CoverCheck", "covergroup", "Covergroup")
 _OWN_COVERAGE = re.compile(r"(?:\S*/)?([\w.-]*cov[\w.-]*\.(?:json|csv))")
-_NOT_SOURCES = re.compile(r"\..*|sim_build.*|__pycache__|site-packages")
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,23 @@ class Script:
         return re.search(r"^\s*(?:from|import)\s.*\b(?:cocotb|pyuvm)", self.text, re.MULTILINE) is not None
 
     def uses_runner(self) -> bool:
-        return "cocotb" in self.text and any(name.startswith(_RUNNERS) for name in self.imports)
+        return "cocotb" in self.text and (
+            self.uses_plug_in() or any(name.startswith(_RUNNERS) for name in self.imports)
+        )
+
+    def uses_plug_in(self) -> bool:
+        """cocotb's plug-in for pytest."""
+        return _PLUG_IN.search(self.text) is not None
+
+    def simulators(self, chosen: str | None) -> set[str]:
+        """Those that it may run, when the variable SIM is `chosen`."""
+        reads_variable = "cocotb_test" in self.text or re.search(r"""["']SIM["']""", self.text)
+        return {chosen} if chosen and reads_variable else set(_SIMULATOR.findall(self.text))
+
+    def puts_first(self, folder: Path) -> bool:
+        """Whether it may put a folder ahead of the installed modules."""
+        inserts = re.search(r"sys\.path(?:\.insert\(|\[:0\]|\s*=\s*\[)", self.text)
+        return bool(inserts) and re.search(rf"""["'/]{re.escape(folder.name)}["'/]""", self.text) is not None
 
     def has_pytest_tests(self) -> bool:
         """cocotb's own tests are coroutines, and pytest runs only those that are not."""
@@ -140,14 +158,15 @@ def levels_up(text: str) -> int:
 def source_files(folder: Path, names: Sequence[str] = ()) -> list[Path]:
     """The Python files under a folder, and those with one of the `names`: the nearest first."""
     found: list[Path] = []
-    for count, (parent, folders, files) in enumerate(os.walk(folder)):
-        folders[:] = sorted(
-            name for name in folders if not _NOT_SOURCES.fullmatch(name) and not is_foreign(os.path.join(parent, name))
-        )
-        found += [Path(parent, name) for name in files if name.endswith(".py") or name in names]
+    for count, (parent, here) in enumerate(walk(folder, _holds_no_bench)):
+        found += [Path(parent, name) for name in here if name.endswith(PYTHON) or name in names]
         if max(count, len(found)) > MOST_FILES:
             break
     return sorted(found, key=lambda path: (len(path.parts), path))
+
+
+def _holds_no_bench(folder: Path) -> bool:
+    return folder.name == PACKAGE or folder.name.startswith(".") or holds_no_source(folder)
 
 
 class Imports:
@@ -176,6 +195,8 @@ class Imports:
         for base in (*self._search, beside):
             if found := _files(base, parts):
                 return found
+        if parts[0] in ("cocotb", "pyuvm"):
+            return []  # a folder of that name holds benches, and would hide the library
         # The bench may extend sys.path as it runs. The nearest file of that name is then the likely one.
         bases = [base for part in parts for path in self._by_name.get(part, ()) for base in path.parents]
         for base in sorted(dict.fromkeys(bases), key=lambda base: len(Path(os.path.relpath(base, beside)).parts)):

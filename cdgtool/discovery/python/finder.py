@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import json
 import keyword
 import re
 import warnings
@@ -19,12 +20,15 @@ from cdgtool.discovery.knobs import shared_name
 from cdgtool.discovery.python import draws, naming, seeding, solvers
 from cdgtool.discovery.python.callers import Callers, Split
 from cdgtool.discovery.python.names import Names, Place, dotted, last_name
-from cdgtool.discovery.python.runtime.isolate import PACKAGE
+from cdgtool.discovery.python.runtime.isolate import KINDS
+from cdgtool.discovery.python.runtime.workspace import PACKAGE, Kinds
 from cdgtool.discovery.python.shapes import Shape
 from cdgtool.discovery.python.source import Insertion, Source
 from cdgtool.discovery.reasons.python import Python
+from cdgtool.source import files as kinds
 from cdgtool.templates.knobs import Knob, Weights
 
+FILE_KINDS = Kinds(kinds.TOOL_FOLDERS, kinds.TOOL_MARKS, (*kinds.PYTHON, *kinds.SCRIPTS))
 _SITES_HEAD = f'''"""The knobs that cdgtool found. Each stands around one call in the test bench's source. {MARK}*/"""
 
 from . import calls as _calls
@@ -41,7 +45,8 @@ class _Site:
 
 
 class PythonFinder:
-    def __init__(self, root: Path, paths: Sequence[Path]) -> None:
+    def __init__(self, root: Path, paths: Sequence[Path], texts: Mapping[Path, bytes] = {}) -> None:
+        """`texts` are read in place of their files."""
         self.candidates: list[Candidate] = []
         self.skipped: list[Remark] = []
         self.warnings: list[Remark] = []
@@ -50,7 +55,7 @@ class PythonFinder:
         self._sites: dict[Candidate, _Site] = {}
         files: list[Names] = []
         for path in paths:
-            if path.parent.name != PACKAGE and (source := self._read(path)):
+            if path.parent.name != PACKAGE and (source := self._read(path, texts.get(path))):
                 files.append(Names(source, files))
         calls = [(place, call, dotted(place.at(call.func))) for file in files for place, call in _calls(file)]
         self._seeding = seeding.examine(calls)
@@ -71,9 +76,9 @@ class PythonFinder:
                 found.append(Error(path, line, type(error).__name__, message))
         return found
 
-    def _read(self, path: Path) -> Source | None:
+    def _read(self, path: Path, given: bytes | None) -> Source | None:
         try:
-            data = self.texts[path] = path.read_bytes()
+            data = self.texts[path] = path.read_bytes() if given is None else given
             source = Source(path, data)
         except (OSError, SyntaxError, ValueError, RecursionError, MemoryError) as error:
             cause = getattr(error, "msg", None) or getattr(error, "strerror", None) or str(error)
@@ -164,7 +169,7 @@ class PythonFinder:
         }
         needed = [name for name in ("draws", "solvers") if any(f"_{name}." in line for line in table)]
         imports = [f"from . import {name} as _{name}\n" for name in needed]
-        runtime = {**_runtime(), "sites.py": "".join([_SITES_HEAD, *imports, "\n", *table]).encode()}
+        runtime = {**runtime_files(), "sites.py": "".join([_SITES_HEAD, *imports, "\n", *table]).encode()}
         return files | {self._root / PACKAGE / name: text for name, text in runtime.items()}
 
     def _insertions(self, source: Source, wrapped: list[tuple[Place, str]]) -> Iterator[Insertion]:
@@ -222,6 +227,8 @@ def _construction(shape: Shape, knob: Knob, name: str, part: str = "") -> str:
     return f"_odds.{kind}({', '.join(arguments + [f'part={part!r}'] * bool(part))})"
 
 
-def _runtime() -> dict[str, bytes]:
+def runtime_files() -> dict[str, bytes]:
+    """The package that goes with a copy, but for its table of sites."""
     folder = resources.files("cdgtool.discovery.python.runtime")
-    return {file.name: file.read_bytes() for file in folder.iterdir() if file.name.endswith(".py")}
+    code = {file.name: file.read_bytes() for file in folder.iterdir() if file.name.endswith(".py")}
+    return code | {KINDS: json.dumps(FILE_KINDS._asdict()).encode() + b"\n"}

@@ -14,7 +14,7 @@ from itertools import accumulate, pairwise
 from pathlib import Path
 
 from cdgtool.discovery.exchange import MARK
-from cdgtool.discovery.python.runtime.isolate import PACKAGE
+from cdgtool.discovery.python.runtime.workspace import PACKAGE
 from cdgtool.discovery.reasons.python import Python
 
 ALIAS = "_cdg"

@@ -8,6 +8,7 @@ _COPY_SEEDS = "so the simulation's seed does not reach it. The instrumented copy
 
 class Python(Catalogue):
     NOT_PYTHON = "cannot be read as Python: {cause}"
+    MODULE_NOT_SEARCHED = "{file}: {test} runs it, but discover.python does not list it, so its draws get no knob"
     NO_ROOM_FOR_IMPORT = "no line before it has room for an import; put an empty line at the top of the file"
     F_STRING_PLACE = "its place inside the f-string is not known; draw the value on a line of its own"
     F_STRING_ECHO = "the f-string prints the text of this call"

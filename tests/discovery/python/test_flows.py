@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 from cdgtool.campaign.setup.cocotb import find_bench
+from cdgtool.discovery.python.modules import unsearched
 
 DESIGN = """
 module double(input [3:0] a, output [4:0] b);
@@ -198,3 +199,59 @@ def test_a_given_command_is_kept_but_for_its_seed(tmp_path):
 def test_a_folder_with_no_cocotb_holds_no_bench(tmp_path):
     folder = write(tmp_path, Makefile="all:\n\ttrue\n", **{"plot.py": "import random\n"})
     assert find_bench(folder) is None and find_bench(folder, "make") is None
+
+
+def test_a_helper_that_hides_a_standard_module_is_searched(tmp_path):
+    head = "import sys\nsys.path.insert(0, 'lib')\nimport sched, queue\n"
+    others = {"lib/sched.py": "", "../unused/queue.py": ""}
+    folder = write(tmp_path, **{"test_runner.py": RUNNER, "test_double.py": head + BENCH}, **others)
+    assert find_bench(folder).python == ("*.py", "lib/*.py")
+
+
+def test_a_folder_named_cocotb_does_not_hide_the_library(tmp_path):
+    files = {"cocotb/__init__.py": "", "cocotb/a/test_runner.py": RUNNER, "cocotb/a/test_double.py": BENCH}
+    (tmp_path / ".git").mkdir()
+    assert "--path" not in find_bench(write(tmp_path, **files) / "cocotb/a").command
+
+
+def test_the_runner_on_verilator_gets_code_coverage(tmp_path):
+    files = {"test_runner.py": RUNNER.replace("icarus", "verilator"), "test_double.py": PYUVM}
+    found = find_bench(write(tmp_path, **files))
+    assert " --coverage " in found.build and " --coverage " in found.command and found.coverage.endswith("coverage.dat")
+
+
+def test_a_test_module_outside_discovery_is_named(tmp_path):
+    folder = write(tmp_path, **{"test_double.py": BENCH, "test_other.py": BENCH})
+    commands = {"a": "make MODULE=test_double,installed", "b": "make COCOTB_TEST_MODULES=test_double,test_other"}
+    [warning] = unsearched(tmp_path, commands, [folder / "test_double.py"])
+    assert warning.startswith("tests/test_other.py: the test b runs it")
+
+
+@pytest.mark.system
+@pytest.mark.parametrize(
+    ("lines", "built", "note"),
+    [
+        ("COMPILE_ARGS += --coverage-max-width 64\nVERILOG_SOURCES += a.v\na.v: ; touch $@", True, "code coverage"),
+        ("VERILOG_SOURCES += a.v b.v\na.v: ; touch a.v b.v", True, "No rule to make target 'b.v'"),
+        ("VERILOG_SOURCES += b.v", False, "Every simulation compiles, since make cannot compile by itself: make: ***"),
+    ],
+    ids=["generated", "generated-with-another", "missing"],
+)
+def test_init_builds_what_make_can_generate_and_says_why_if_not(
+    tmp_path, environments, verilator5, monkeypatch, lines, built, note
+):
+    monkeypatch.setenv("PATH", f"{environments[2]}{os.pathsep}{verilator5['PATH']}")
+    (tmp_path / ".git").mkdir()
+    variables, _, rule = lines.partition("\na.v:")
+    # With no slash before them, the first two dots only lengthen a name.
+    makefile = MAKEFILE.replace("$(PWD)/../rtl/double.v", f"$(abspath $(PWD)../../rtl/double.v)\n{variables}")
+    folder = write(tmp_path, Makefile=makefile + f"a.v:{rule}" * bool(rule), **{"test_double.py": PYUVM})
+    found = find_bench(folder, "make SIM=verilator")
+    assert bool(found.build) == built and note in " ".join(found.notes)
+    assert " --top .. --coverage " in found.command
+
+
+@pytest.mark.system
+def test_init_shows_the_message_of_a_make_that_fails(tmp_path):
+    found = find_bench(write(tmp_path, Makefile="$(error set RTL_ROOT)\n" + MAKEFILE, **{"test_double.py": BENCH}))
+    assert found.build is None and "set RTL_ROOT" in " ".join(found.notes)

@@ -1,13 +1,13 @@
 """isolate.py, with shell commands in place of a simulator."""
 
-import shutil
 import subprocess
 import sys
 from xml.etree import ElementTree
 
 import pytest
 
-from cdgtool.discovery.python.runtime import isolate
+from cdgtool.discovery.python.finder import runtime_files
+from cdgtool.discovery.python.runtime import isolate, simulators
 
 RESULTS = '<testsuites><testsuite><testcase name="%s"/></testsuite></testsuites>'
 
@@ -18,7 +18,8 @@ def project(tmp_path):
         (tmp_path / "project" / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / "project" / name).write_text(RESULTS % "stale")
     (runtime := tmp_path / "project/tests" / isolate.PACKAGE).mkdir()
-    shutil.copy(isolate.__file__, runtime)
+    for name, text in runtime_files().items():
+        (runtime / name).write_bytes(text)
     return tmp_path / "project"
 
 
@@ -57,3 +58,16 @@ def test_it_refuses_to_run_among_the_sources(project):
     (project / "tests/coverage").mkdir()
     done, _ = run(project, project / "tests", "true")
     assert "a folder of its own" in done.stderr and (project / "tests/coverage").exists()
+
+
+def test_only_the_neighbours_that_the_bench_names_are_copied(project, tmp_path):
+    for name, text in {"tests/Makefile": "include ../common.mk", "common.mk": "OUT = reports", "reports/a": ""}.items():
+        (project / name).parent.mkdir(exist_ok=True)
+        (project / name).write_text(text)
+    done, _ = run(project, tmp_path / "run", "cd ..; find . -maxdepth 1 -type l")
+    assert done.stdout.split() == ["./rtl"]
+
+
+@pytest.mark.parametrize(("seed", "taken"), [("7", 7), ("0", 2**31 - 1), (str(2**31 + 5), 5)])
+def test_verilator_gets_a_seed_that_it_can_repeat(seed, taken):
+    assert simulators.seed_words("verilator", seed) == [f"+verilator+seed+{taken}"]

@@ -9,6 +9,8 @@ import shlex
 import sys
 from typing import Any, Dict, Optional, Sequence
 
+from .simulators import PLUSARGS_VARIABLE
+
 VALUES_FILE = "cdgtool.knobs"
 DRAWN_FILE = "cdgtool.drawn"
 
@@ -19,7 +21,7 @@ def _cocotb(name: str) -> Any:
 
 @functools.lru_cache(maxsize=None)
 def _plusargs() -> Dict[str, str]:
-    pairs = (word.lstrip("+").partition("=") for word in shlex.split(os.environ.get("CDGTOOL_PLUSARGS", "")))
+    pairs = (word.lstrip("+").partition("=") for word in shlex.split(os.environ.get(PLUSARGS_VARIABLE, "")))
     return {**{name: value for name, _, value in pairs}, **(_cocotb("plusargs") or {})}
 
 
