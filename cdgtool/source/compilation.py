@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
-from cdgtool.source.files import SYSTEMVERILOG, VERSION_CONTROL, is_installed, walk
+from cdgtool.source.files import SYSTEMVERILOG, VERSION_CONTROL, is_installed, short_text, walk
 from coverage_models.errors import InputError
 
 RECORD = "__verFiles.dat"
@@ -86,8 +87,11 @@ _PREDEFINED = {
     "xvlog": "XILINX_SIMULATOR",
 }
 _VARIABLE = re.compile(r"\$(?:\{(\w+)\}|\((\w+)\)|(\w+))")
-_LIST_WORD = re.compile(r"""(?:/\*.*?\*/|(?://|\#)[^\n]*)|((?:\\.|"(?:\\.|[^"\\])*"|[^\s"\\])+)""", re.DOTALL)
+_LIST_WORD = re.compile(r"""(?:/\*.*?\*/|(?://|\#)[^\r\n]*)|((?:\\.|"(?:\\.|[^"\\])*"|[^\s"\\])+)""", re.DOTALL)
 _RECORD_LINE = re.compile(r'^([ST]) +(\d+) +(\d+)[ \d]+(?:"[^"]*" )?"(.*)"$', re.MULTILINE)
+_CONSTRAINS = re.compile(
+    r"^(?:(?!//).)*?\b(constraint\s+[\w:]+\s*\{|randomize\b.*\bwith\b|uvm_\w+_with\b)", re.MULTILINE
+)
 _VERILATORS_OWN = re.compile(r"(verilator_bin\w*(\.exe)?|verilated_std\w*\.\w+)$")
 
 
@@ -154,6 +158,20 @@ def read_record(record: Path, ran_in: Path | None = None) -> Compilation:
     unread = [f"{path} is listed now, and was not when Verilator ran" for path in found.files if path not in read]
     others = [path for path in read if path not in found.files and path not in found.lists]
     return replace(found, also_read=tuple(others), gaps=(*found.gaps, *unread))
+
+
+def unseen_constraints(built: Path, seen: Collection[Path]) -> list[Path]:
+    """The files that Verilator compiled under `built`, that may constrain a class, and that are not among `seen`.
+
+    They are matched by name, since a build may compile copies. UVM's own source is known without being seen.
+    """
+    names, designs = {path.name for path in seen}, []
+    for record in find_records(built):
+        with suppress(InputError):
+            designs.append(read_record(record).files)
+    compiled = max(designs, key=lambda paths: sum(path.name in names for path in paths), default=())
+    others = (path for path in compiled if path.name not in {*names, "uvm.sv", "uvm_pkg.sv"})
+    return [path for path in others if _CONSTRAINS.search(short_text(path))]
 
 
 def _working_folder(record: Path, own: str, names: list[str], guess: Path | None) -> Path:

@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from cdgtool.source.compilation import find_records, joined, predefined, read_command, read_record
+from cdgtool.source.compilation import find_records, joined, predefined, read_command, read_record, unseen_constraints
 from coverage_models.errors import InputError
 
 
@@ -81,3 +81,10 @@ def test_verilators_record_gives_what_the_command_line_does(tmp_path, output):
     record.write_text("")
     with pytest.raises(InputError, match="no command line"):
         read_record(record)
+
+
+def test_a_compiled_constraint_that_discovery_has_not_seen_is_found(tmp_path):
+    texts = {"tb.sv": "constraint a {}", "new.sv": "  constraint b {x < 3;}", "rtl.sv": "// constraint c {"}
+    record = f'C "--cc {" ".join(texts)}"\n' + "".join(f'S 1 1 0 "{name}"\n' for name in texts)
+    tree(tmp_path, texts | {"obj_dir/Vtb__verFiles.dat": record})
+    assert unseen_constraints(tmp_path, [tmp_path / "elsewhere/tb.sv"]) == [tmp_path / "new.sv"]
