@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 from cdgtool.config.load import read_campaign_file
-from cdgtool.config.settings import Settings
+from cdgtool.config.settings import CommandSettings, Settings
 from cdgtool.discovery.find import discover
+from cdgtool.discovery.python.modules import unsearched
 
 
 def load_campaign(file_or_name: str | Path) -> Settings:
@@ -15,4 +17,10 @@ def load_campaign(file_or_name: str | Path) -> Settings:
     if file.sources is None:
         return file.settings()
     found = discover(file.root, file.sources)
-    return file.settings(found.discovery, found.knobs)
+    discovery = found.discovery
+    if file.sources.python and isinstance(file.simulator, CommandSettings):
+        line = file.simulator.command
+        commands = {test.name: f"{line} {' '.join(test.args)}".replace("{test}", test.name) for test in file.tests}
+        missed = unsearched(file.root, commands or {"": line}, found.originals)
+        discovery = replace(discovery, warnings=(*discovery.warnings, *missed))
+    return file.settings(discovery, found.knobs)
