@@ -87,9 +87,17 @@ def test_a_variable_that_starts_the_paths_is_pointed_at_the_copy(init, tmp_path,
     monkeypatch.setenv("UNRELATED", str(tmp_path))
     makefile = f"export CHIP := {tmp_path}\n" * (setting == "makefile") + f"all:\n\t{COMPILE} -f files.f\n"
     written, notes = init({"sim/Makefile": makefile, "sim/files.f": "$CHIP/tb/tb.sv"})
-    assert written["simulator"]["build"] == "make CHIP={instrumented}/.."
-    assert written["discover"]["systemverilog"] == ["../tb/tb.sv"] and "points CHIP at" in notes
+    assert written["simulator"]["build"] == (
+        "export CHIP={instrumented}/..; make" if setting == "environment" else "make CHIP={instrumented}/.."
+    )
+    assert written["discover"]["systemverilog"] == ["../tb/tb.sv"] and "through CHIP, which" in notes
     assert "whole paths" not in notes
+
+
+def test_a_script_that_writes_through_a_variable_writes_to_the_copy(init, tmp_path, monkeypatch):
+    monkeypatch.setenv("CHIP", str(tmp_path))
+    written, _ = init({"sim/go.sh": f"cd $CHIP/tb; rm other.sv; {COMPILE} tb.sv"}, "sh go.sh")
+    assert written["simulator"]["build"] == "export CHIP={instrumented}/..; sh go.sh"
 
 
 def test_a_whole_path_that_misses_the_copy_is_named(init, tmp_path):

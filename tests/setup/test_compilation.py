@@ -86,5 +86,5 @@ def test_verilators_record_gives_what_the_command_line_does(tmp_path, output):
 def test_a_compiled_constraint_that_discovery_has_not_seen_is_found(tmp_path):
     texts = {"tb.sv": "constraint a {}", "new.sv": "  constraint b {x < 3;}", "rtl.sv": "// constraint c {"}
     record = f'C "--cc {" ".join(texts)}"\n' + "".join(f'S 1 1 0 "{name}"\n' for name in texts)
-    tree(tmp_path, texts | {"obj_dir/Vtb__verFiles.dat": record})
+    tree(tmp_path, texts | {"obj_dir/Vtb__verFiles.dat": record + 'T 0 0 0 "obj_dir/Vtb__verFiles.dat"\n'})
     assert unseen_constraints(tmp_path, [tmp_path / "elsewhere/tb.sv"]) == [tmp_path / "new.sv"]

@@ -146,8 +146,7 @@ def _attempt(
             if any(path.is_relative_to(value) for path in outside)
         } | {name: value for name in chosen.unset if (value := _likely_value(name, text, root))}
     if used:
-        places = ", ".join(f"{name} at {_in_copy(value, root)}" for name, value in used.items())
-        notes.append(f"The build finds its sources through a variable, so simulator.build points {places}.")
+        notes.append(f"The build finds its sources through {listing(used)}, which simulator.build points at the copy.")
     if outside:
         notes.append(
             "The build names these by their whole paths, so it would miss the copy that holds the knobs: "
@@ -251,11 +250,14 @@ def _likely_value(name: str, text: str, root: Path) -> Path | None:
 
 
 def _pointing(build: str, variables: Mapping[str, Path], root: Path) -> str:
-    """make's arguments outrank what a makefile sets, and are passed on to its recipes."""
-    words = " ".join(f"{name}={_in_copy(value, root)}" for name, value in variables.items())
-    if words and _ONE_MAKE.fullmatch(build):
-        return f"{build.strip()} {words}"
-    return f"export {words}; {build}" if words else build
+    """A variable that the environment lacks may be a makefile's own, which only an argument outranks."""
+    exported, arguments = "", ""
+    for name, value in variables.items():
+        if _ONE_MAKE.fullmatch(build) and name not in os.environ and name not in build:
+            arguments += f" {name}={_in_copy(value, root)}"
+        else:
+            exported += f"export {name}={_in_copy(value, root)}; "
+    return exported + build + arguments
 
 
 def _in_copy(path: Path, root: Path) -> str:
