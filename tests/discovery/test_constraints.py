@@ -82,6 +82,12 @@ SITES = {
         "class c; bit y; rand byte x; constraint k { x < 9; if (y) x inside {1, 2}; else x inside {3}; } endclass",
         {"c.x": "weights", "bounds": "bound-under-set", "inside": "one-value"},
     ),
+    "a soft in a mixin": (
+        "class c; rand byte x; constraint k { x > 0; } endclass "
+        "class o #(type T = c) extends T; constraint s { soft x == 1; } endclass "
+        "module m; c h; initial void'(h.randomize() with { x inside {1, 2}; }); endmodule",
+        {"c.x": "tilt", "inside": "outranks-soft"},
+    ),
     "an equality": (
         "class c; rand byte x, y; constraint k { x == y + 1; } endclass",
         {"rand": "fixed-by-equality", "c.y": "bias"},

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache
@@ -125,6 +126,15 @@ class Families:
                 if "soft" in stretch.code:
                     raise Unsteerable(Constrained.OUTRANKS_SOFT(place=stretch.place()))
         return reached
+
+    def refuse_outranking_unrelated(self, owner: Class, reached: set[str]) -> None:
+        """A preference in a `with` block also outranks the classes that may derive from this one unnoticed."""
+        for other, clause in (pair for name in sorted(reached) for pair in self.by_name.get(name, ())):
+            if other.is_open and clause.is_soft and self._undeclared(clause, other) & reached:
+                raise Unsteerable(Constrained.OUTRANKS_SOFT(place=clause.place))
+        names = "|".join(re.escape(one.name) for one in (owner, *owner.descendants))
+        if place := self._survey.hidden.find(rf"extends\s+(\w+::)?({names})\b(?s:(?!\bendclass\b).)*\bsoft\b"):
+            raise Unsteerable(Constrained.OUTRANKS_SOFT(place=place))
 
     def refuse_seeded(self, owner: Class) -> None:
         for unit, method in (use for name in _SEEDING for use in self.uses[name]):

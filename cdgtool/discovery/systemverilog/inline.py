@@ -112,7 +112,8 @@ class CallSites(Setting):
             if call.receiver is None:
                 raise Unsteerable(Called.RECEIVER_UNKNOWN(name=call.handle or "the object"))
             self._families.refuse_seeded(call.receiver)
-            self._families.refuse_outranking(call.receiver, names, [])
+            reached = self._families.refuse_outranking(call.receiver, names, [])
+            self._families.refuse_outranking_unrelated(call.receiver, reached)
         elif any((one := self.variable(name)) and self._symbols.shape(one).sort == "handle" for name in call.arguments):
             raise Unsteerable(Called.RANDOMIZES_OBJECT())
         statement = self._statement().node
