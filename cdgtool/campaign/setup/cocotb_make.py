@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import tempfile
@@ -33,6 +34,12 @@ _QUESTIONS = {
 _NO_RULE = "No rule to make target"
 _OWN_SEED = re.compile(r"\+verilator\+seed\+|\+ntb_random_seed|\s-(?:sv_?)?seed\s")
 _SECONDS = 120
+# Each dry run would start cocotb-config some twenty times, and that of cocotb 1.9 takes half a second.
+_ASKED_ONCE = """#!/bin/sh
+answer="$0 $*"
+[ -f "$answer" ] || {program} "$@" > "$answer" || {{ code=$?; rm -f "$answer"; exit $code; }}
+cat "$answer"
+"""
 
 
 @dataclass(frozen=True)
@@ -89,6 +96,10 @@ def plan(folder: Path, top: Path, words: Sequence[str], variables: Mapping[str, 
         # At its full depth, so that a path that climbs above the top is seen to.
         place = Path(os.path.realpath(scratch), "copy", top.relative_to(top.anchor))
         place.parent.mkdir(parents=True, exist_ok=True)
+        if asked := shutil.which("cocotb-config", path=environment["PATH"]):
+            Path(scratch, "cocotb-config").write_text(_ASKED_ONCE.format(program=shlex.quote(asked)))
+            Path(scratch, "cocotb-config").chmod(0o755)
+            environment["PATH"] = f"{scratch}{os.pathsep}{environment['PATH']}"
         copy = Copy(str(top), str(folder), str(place), FILE_KINDS)
         ask = _Asker(Path(copy.of(str(folder))), place, Path(os.path.realpath(scratch)), environment).ask
         found = ask(tuple(words))
