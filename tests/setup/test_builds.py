@@ -110,6 +110,21 @@ def test_the_command_tells_which_of_several_designs_is_meant(init):
     assert written["discover"]["systemverilog"] == ["../tb/other.sv"] and "no --coverage" in notes
 
 
+def test_a_goal_that_is_named_for_compiling_is_tried_next(init):
+    written, _ = init({"sim/Makefile": f"help:\n\t@echo make compile\ncompile:\n\t{COMPILE} -f files.f\n"})
+    assert (written["simulator"]["build"], written["discover"]["top"]) == ("make compile", "tb")
+
+
+def test_the_steps_of_a_flow_are_joined_over_sub_makes(init):
+    makefile = "all:\n\tvlog ../tb/tb.sv\n\tmake -C ../tb\n\tvopt tb -GN=2 -o fast\n"
+    written, _ = init({"sim/Makefile": makefile, "tb/Makefile": "all:\n\tvlog other.sv\n"})
+    assert [written["discover"][key] for key in ("systemverilog", "top", "parameters")] == [
+        ["../tb/tb.sv", "../tb/other.sv"],
+        "tb",
+        {"N": 2},
+    ]
+
+
 def test_a_generated_class_is_named(init):
     script = f"echo 'class c; constraint k {{}} endclass' > gen.sv; {COMPILE} gen.sv -f files.f"
     assert "hold classes or draws: gen.sv" in init({"sim/go.sh": script}, "sh go.sh")[1]

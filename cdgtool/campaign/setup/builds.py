@@ -8,7 +8,7 @@ import re
 import shlex
 import tempfile
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from pathlib import Path
@@ -18,7 +18,7 @@ from cdgtool.config.suggest import listing
 from cdgtool.discovery.systemverilog.library import MOST_BYTES, is_uvm
 from cdgtool.source import compilation, files
 from cdgtool.source.compilation import Compilation
-from cdgtool.source.reach import is_common
+from cdgtool.source.reach import NAMED, is_common, measure
 from coverage_models.errors import InputError
 
 RANDOM = re.compile(rb"\$u?random|\brand(c|case|sequence|omize)?\b|`uvm_do")
@@ -41,16 +41,24 @@ class Build:
     notes: list[str] = field(default_factory=list)  # without any files: why
 
 
-def read_build(root: Path, build: str | None, command: str = "", *, may_run: bool = False) -> Build:
-    """`command` runs a simulation, and tells which design is meant. A build that is only a guess may not be run."""
+def read_build(root: Path, builds: Sequence[str], command: str = "", *, may_run: bool = False) -> Build:
+    """The first of `builds` that compiles anything. One that is only a guess may not be run.
+
+    `command` runs a simulation, and tells which design is meant.
+    """
     pointed = {name: Path(value) for name, value in os.environ.items() if _is_of_project(name, value, root)}
-    found = Build(None, notes=["No build is known."])
-    if build:
+    failed = []
+    for build in builds:
+        if not measure(root, NAMED, links=False):
+            failed.append(Build(build, notes=["This folder is too large to copy for a dry run of the build."]))
+            break
         found, more = _attempt(root, build, command, pointed, may_run)
         if more:
             found, _ = _attempt(root, build, command, pointed | more, may_run)
-    if found.compiled and found.compiled.files:
-        return found
+        if found.compiled and found.compiled.files:
+            return found
+        failed.append(found)
+    found = failed[0] if failed else Build(None, notes=["No build is known."])
     records = [path for path in compilation.find_records(root) if not any(map(files.is_output, path.parents))]
     try:
         steps = [compilation.read_record(record, root) for record in records]

@@ -11,6 +11,7 @@ import subprocess
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import dropwhile
 from pathlib import Path
 
 from cdgtool.simulators.invocation import tool_environment
@@ -25,8 +26,10 @@ SECONDS = 60  # for each command
 _DEEPEST = 3  # makes within makes
 _ASSIGNMENT = re.compile(r"[A-Za-z_]\w*=")
 _KEYWORDS = ("{", "!", "if", "then", "else", "do")
-_PRINTS = ("echo", "printf", "which", "type", "command", "test", "[", "rm", "mkdir", "cp", "ln", "mv", "ls")
+_NO_WRAPPERS = ("echo", "printf", "which", "type", "command", "test", "[", "rm", "cp", "ln", "mv", "ls")
 _MAKE_MOVES = re.compile(r"^\S*make(?:\[\d+\])?: (Entering|Leaving) directory ['`](.*)'$", re.MULTILINE)
+# A dry run follows `$(MAKE)` by itself, and only prints a plain `make`.
+_SUB_MAKE = re.compile(r"\bg?make [^;&|\n]*(?=\n\S*make\[\d+\]: Entering)")
 _STAND_IN = """\
 #!/bin/sh
 case "$1" in --version|-version|-V|-ID|--getenv|-getenv|--get-supported) exec {real} "$@";; esac
@@ -123,19 +126,17 @@ class Scratch:
         """Gives the shell as the command leaves it."""
         while words and words[0] in (*_KEYWORDS, "export"):
             words = words[1:]
-        at = next((at for at, word in enumerate(words) if not _ASSIGNMENT.match(word)), len(words))
-        if at == len(words):
+        command = list(dropwhile(_ASSIGNMENT.match, words))
+        if not command:
             return _assigned(words, shell)
-        if words[at] == "cd":
-            return replace(
-                shell, folder=Path(os.path.normpath(shell.folder.joinpath(*_expanded(words[1:], shell)[-1:])))
-            )
-        if words[at] == "mkdir":
-            trial.made.update(Path(os.path.normpath(shell.folder / name)) for name in _expanded(words[1:], shell))
+        if command[0] in ("cd", "mkdir"):
+            paths = [Path(os.path.normpath(shell.folder / name)) for name in _expanded(command[1:], shell)]
+            trial.made.update(paths if command[0] == "mkdir" else ())
+            return replace(shell, folder=paths[-1]) if command[0] == "cd" and paths else shell
         # A wrapper such as time, bsub or env may come first.
-        for at in range(at, len(words) * (words[at] not in _PRINTS)):  # noqa: B020
-            program = os.path.basename(unquoted(words[at]))
-            is_make = program in ("make", "gmake") and depth < _DEEPEST and not (depth and trial.steps)
+        for at, word in enumerate(() if command[0] in _NO_WRAPPERS else words):
+            program = "" if _ASSIGNMENT.match(word) else os.path.basename(unquoted(word))
+            is_make = program in ("make", "gmake") and depth < _DEEPEST
             if is_make or compilation.tool_of(program):
                 call, own = _expanded(words[at:], shell), _assigned(words[:at], shell)
                 if is_make:
@@ -155,7 +156,7 @@ class Scratch:
         with suppress(OSError):
             variables = _variables(os.fsdecode(exported.read_bytes()).split("\0"))
             shell = replace(shell, environment=variables | {"MAKEFLAGS": ""})
-        folders, (text, *parts) = [shell.folder], _MAKE_MOVES.split(output)
+        folders, (text, *parts) = [shell.folder], _MAKE_MOVES.split(_SUB_MAKE.sub("", output))
         self._follow(text, shell, trial, depth + 1)
         for move, folder, text in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
             folders = [*folders, Path(folder)] if move == "Entering" else folders[:-1] or folders

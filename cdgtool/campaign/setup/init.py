@@ -13,7 +13,7 @@ import yaml
 
 from cdgtool.campaign.setup import cocotb, systemverilog, testlists
 from cdgtool.campaign.setup.lifting import Lifted, LiftedKnob, lift
-from cdgtool.campaign.setup.makefiles import MAKE, makefile_in
+from cdgtool.campaign.setup.makefiles import MAKE, likely_builds, makefile_in
 from cdgtool.config.settings import SearchSettings
 from cdgtool.config.shipped import FILE_NAME, default_name
 from cdgtool.text import counted
@@ -123,8 +123,8 @@ def _draft(root: Path, command: str | None, coverage: str | None, build: str | N
     coverage = coverage or "coverage.dat"
     # A command may do its own compiling.
     builds_itself = bool(command and not build and (MAKE.search(command) or _COMPILER.search(command)))
-    tried = command if builds_itself else build or ("make" if makefile_in(root) else None)
-    bench, notes = systemverilog.find_bench(root, tried, command or "", may_run=bool(build))
+    builds = [command] if command and builds_itself else [build] if build else likely_builds(root)
+    bench, notes = systemverilog.find_bench(root, builds, command or "", is_given=bool(build))
     if command is not None:
         if bench and builds_itself:
             command = bench.build or command
@@ -145,9 +145,8 @@ def _draft(root: Path, command: str | None, coverage: str | None, build: str | N
         draft.discover, draft.remarks["build"] = bench.discover, _BUILD_IN_COPY
         if not builds_itself:
             draft.simulator["build"] = bench.build
-            draft.notes += (
-                [] if build else ["The build is taken to be `make`." if tried else "Fill in the build command."]
-            )
+        if not (builds_itself or build):
+            draft.notes.append(f"The build is taken to be `{bench.build}`." if builds else "Fill in the build command.")
         if bench.images and not MAKE.search(command or ""):
             images = " ".join(f"{{instrumented}}/{shlex.quote(name)}" for name in bench.images)
             draft.simulator["command"] = f"ln -s {images} . && {draft.simulator['command']}"

@@ -7,7 +7,7 @@ import re
 import shlex
 from pathlib import Path
 
-from cdgtool.source.files import is_installed, is_output
+from cdgtool.source.files import is_installed, is_output, short_text
 from cdgtool.source.reach import Size, measure
 
 MAKE = re.compile(r"(?:^|(?<=[;&|(]))\s*(?:\w+=\S*\s+)*(?:\S*/)?g?make(?=\s|$)")
@@ -19,6 +19,14 @@ _PLACED = re.compile(r"\s(-C|-f|--directory|--file|--makefile)|\bcd\s")
 
 def makefile_in(folder: Path) -> Path | None:
     return next((folder / name for name in NAMES if os.path.isfile(folder / name)), None)
+
+
+def likely_builds(folder: Path) -> list[str]:
+    """A makefile's first goal may only print help or run the tests, so goals that are named for compiling follow."""
+    if (makefile := makefile_in(folder)) is None:
+        return []
+    goals = re.findall(r"(?m)^(build|compile|comp|verilate)\s*:(?!=)", short_text(makefile))
+    return ["make", *(f"make {goal}" for goal in dict.fromkeys(goals))]
 
 
 def reach_makefile(command: str, coverage: str, root: Path, top: str) -> tuple[str, list[str]]:

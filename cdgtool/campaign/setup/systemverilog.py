@@ -39,28 +39,29 @@ def has_stimulus(root: Path) -> bool:
 
 
 def find_bench(
-    root: Path, build: str | None, command: str = "", *, may_run: bool = False
+    root: Path, builds: Sequence[str], command: str = "", *, is_given: bool = False
 ) -> tuple[Bench | None, list[str]]:
-    """From what `build` compiles, or failing that from the files under `root`; and notes. None if nothing is random."""
-    found = read_build(root, build, command, may_run=may_run)
+    """From what a build compiles, or failing that from the files under `root`; and notes. None if nothing is random.
+
+    Unless the user gave the build, it is not run, and may well be the wrong one.
+    """
+    found = read_build(root, builds, command, may_run=is_given)
     compiled, notes = found.compiled, found.notes
-    if compiled and compiled.files:
-        sources = [path for path in compiled.files if compiled.tool == "verilator" or not _draws_in_design(path, root)]
-        if not any(RANDOM.search(code_of(path)) for path in sources):
-            return None, [f"Nothing is random in what {compiled.tool} compiles.", *notes]
+    sources = list(compiled.files) if compiled else []
+    if compiled and compiled.tool != "verilator":  # which reads every file as SystemVerilog
+        sources = [path for path in sources if not _draws_in_design(path, root)]
+    if compiled and any(RANDOM.search(code_of(path)) for path in sources):
         discover = {"systemverilog": _patterns(sources, root), **_options(compiled, root)}
         what = f"the {counted(len(sources), 'file')} that {compiled.tool} compiles"
         notes = [f"Knobs will be discovered in {what}" + (f" for {compiled.top}." if compiled.top else "."), *notes]
         if compiled.tool == "verilator" and not any(re.match("--?coverage", word) for word in compiled.arguments):
             notes.append("The build has no --coverage: add it, unless the bench writes coverage of its own.")
-    elif globs := _stimulus_globs(root):
-        sources, discover = list(files.files_under(root, files.SYSTEMVERILOG)), {"systemverilog": globs}
-        notes = [
-            *notes,
-            f"So knobs will be discovered in all of {', '.join(globs)}: leave only what the build compiles.",
-        ]
     else:
-        return None, notes if build else []
+        notes = ["Nothing is random in what the build compiles."] * bool(sources) + notes
+        if (sources and is_given) or not (globs := _stimulus_globs(root)):
+            return None, notes if builds else []
+        sources, discover = list(files.files_under(root, files.SYSTEMVERILOG)), {"systemverilog": globs}
+        notes.append(f"So knobs will be discovered in all of {', '.join(globs)}: leave only what the build compiles.")
     names = {os.fsdecode(name) for path in sources for name in _IMAGE.findall(code_of(path))}
     images = sorted(name for name in names - {".", ".."} if os.path.exists(root / name))
     guess, seed = (_command(compiled, root), _SEEDS.get(compiled.tool)) if compiled else (None, None)
