@@ -25,7 +25,7 @@ from hunt_bugs import BUGS, plant
 
 from cdgtool.analysis.failures.buckets import buckets
 from cdgtool.campaign.hunt.loop import run_hunt
-from cdgtool.campaign.run.loop import run_campaign
+from cdgtool.campaign.run.loop import Parts, run_campaign
 from cdgtool.config.load import load_settings
 from cdgtool.config.overrides import override
 from cdgtool.search.hunt.steps import Step
@@ -68,7 +68,7 @@ class Bench:
         command = f"exec >> {log}; echo seed {{seed}}; BUGS={bugs} exec {self.settings.simulator.command}"
         simulator = replace(self.settings.simulator, command=command, pass_patterns=())
         settings = override(replace(self.settings, simulator=simulator), budget=CAMPAIGN, seed=seed, jobs=1)
-        run_campaign(settings, folder, durable=False)
+        run_campaign(settings, folder, parts=Parts(durable=False))
         shutil.rmtree(folder / "runs", ignore_errors=True)
         outputs = dict(part.split("\n", 1) for part in log.read_text().split("seed ")[1:])
         first: dict[str, tuple[int, str]] = {}

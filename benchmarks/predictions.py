@@ -14,7 +14,7 @@ from cdgtool.analysis.holes.forecast import extrapolate
 from cdgtool.analysis.knobs.influence import influence
 from cdgtool.analysis.suites.seed_free import select_seed_free
 from cdgtool.analysis.summary import closure_curve, covered
-from cdgtool.campaign.run.loop import run_campaign
+from cdgtool.campaign.run.loop import Parts, run_campaign
 from cdgtool.simulators.base import Job, Simulator
 from cdgtool.store.reader import read_campaign
 from cdgtool.store.record import CampaignRecord
@@ -73,7 +73,7 @@ def main() -> None:
         settings = replace(case.settings, search=replace(case.settings.search, seed=arguments.seed))
         with tempfile.TemporaryDirectory() as scratch:
             simulator, folder = case.simulator(Path(scratch)), Path(scratch) / "out"
-            run_campaign(settings, folder, simulator=simulator, durable=False)
+            run_campaign(settings, folder, parts=Parts(simulator, durable=False))
             record = read_campaign(folder)
             print(f"{case.name}, {len(record.simulations):,} simulations", flush=True)
             forecasts(record)

@@ -9,7 +9,7 @@ from designs import Case  # isort: skip  # first, since it sets NumPy's threads
 
 from cdgtool.analysis.knobs.breaking import breaking_and_suspect_knobs
 from cdgtool.analysis.summary import closure_curve
-from cdgtool.campaign.run.loop import run_campaign
+from cdgtool.campaign.run.loop import Parts, run_campaign
 from cdgtool.store.reader import read_campaign
 from cdgtool.store.record import CampaignRecord
 
@@ -17,7 +17,7 @@ from cdgtool.store.record import CampaignRecord
 def campaign(case: Case, seed: int) -> CampaignRecord:
     settings = replace(case.settings, search=replace(case.settings.search, seed=seed))
     with tempfile.TemporaryDirectory() as scratch:
-        run_campaign(settings, Path(scratch) / "out", simulator=case.simulator(Path(scratch)), durable=False)
+        run_campaign(settings, Path(scratch) / "out", parts=Parts(case.simulator(Path(scratch)), durable=False))
         return read_campaign(Path(scratch) / "out")
 
 

@@ -27,7 +27,7 @@ from cdgtool.analysis.summary import closure_curve, cost_curve
 from cdgtool.campaign.run.loop import run_campaign
 from cdgtool.campaign.run.warm_start import earlier_simulations
 from cdgtool.config.load import load_settings
-from cdgtool.engine.progress import Progress
+from cdgtool.engine.progress import Progress, Watcher
 from cdgtool.store.reader import read_campaign
 
 EXAMPLE = Path(__file__).parents[1] / "campaigns" / "picorv32"
@@ -94,7 +94,7 @@ class Runs:
             return kept
         starters = earlier_simulations(earlier, settings, folder) if earlier else ()
         with suppress(Enough):
-            run_campaign(settings, folder, starters=starters, progress=stop)
+            run_campaign(settings, folder, starters, Watcher(stop))
         return curve_of(folder)
 
     def today(self, name: str = "today", passes: int = 1) -> Curve:

@@ -12,7 +12,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 
 import numpy as np
 
-from cdgtool.campaign.run.loop import run_campaign
+from cdgtool.campaign.run.loop import Parts, run_campaign
 from cdgtool.config.settings import CommandSettings, SearchSettings, Settings
 from cdgtool.simulators.base import Job, Outcome, Status
 from cdgtool.templates.knobs import Choice, Flag, Knob, Range, Weights
@@ -77,7 +77,7 @@ def campaign(arguments: argparse.Namespace) -> None:
     settings = Settings(
         "scale", Path("."), CommandSettings("simulate +seed={seed} {plusargs}", ("cov.dat",)), knobs, search=search
     )
-    run_campaign(settings, arguments.folder, simulator=simulator)
+    run_campaign(settings, arguments.folder, parts=Parts(simulator))
     if len(simulator.own) > BATCH:
         for place, part in zip(
             ("first", "second", "third", "fourth", "last"), np.array_split(np.array(simulator.own), 5), strict=True

@@ -16,10 +16,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 
 import numpy as np
 
-from cdgtool.campaign.run.loop import run_campaign
+from cdgtool.campaign.run.loop import Parts, run_campaign
 from cdgtool.config.load import load_settings
 from cdgtool.config.overrides import override
 from cdgtool.config.settings import Settings
+from cdgtool.engine.progress import Watcher
 from cdgtool.search.registry import strategy_named
 from cdgtool.simulators.base import Job, Outcome, Simulator
 from cdgtool.simulators.factory import make_simulator
@@ -74,7 +75,7 @@ def measure(settings: Settings, shortest: float) -> Figures:
         simulator.prepare()
         farm = VirtualFarm(simulator, settings.run.jobs, shortest)
         ending = run_campaign(
-            settings, folder, simulator=simulator, strategy=strategy, executor=farm, clock=farm.clock, durable=False
+            settings, folder, (), Watcher(clock=farm.clock), Parts(simulator, strategy, farm, durable=False)
         )
         end = farm.clock()
     spans = [(start, min(stop, end)) for start, stop in farm.spans if start < end]

@@ -90,6 +90,7 @@ class Study:
         self.show("building")
         self.runner.start()
         self._launched = self.watcher.seconds, self.ledger.finished
+        self._submit(self.ledger.pending.values())
 
     def look(self, job: Job, outcome: Outcome) -> Outcome:
         """What is to be recorded of an outcome."""
@@ -114,7 +115,6 @@ class Study:
                     self.runner.stop.check()
                     if not self.runner.started:
                         self.start()
-                        self._submit(ledger.pending.values())
                     began, wanted = clock(), self._schedule.wanted(len(ledger.pending), first=not ledger.spent)
                     finished = ledger.finished
                     if wanted and (planned := ledger.plan(self.ask(wanted))):

@@ -29,6 +29,7 @@ from cdgtool.search.strategy import StrategyFactory
 from cdgtool.simulators.base import Job, Outcome, Simulator
 from cdgtool.store.contents import Contents, Result, Starter
 from cdgtool.store.events import unmatched_notices
+from cdgtool.store.proofs import rest_on_design
 from cdgtool.store.writer import Writer
 from cdgtool.templates.knobs import Template
 from cdgtool.templates.rounding import rounding_notices
@@ -117,6 +118,8 @@ class _Campaign(Study):
         limit = self.settings.run.time_limit
         if self.settings.run.schedule == "eager" or not self.ledger.pending:
             self._learn()
+            if not self.runner.started and rest_on_design(self.settings, self.learner.findings):
+                self.start()  # only the build shows whether the proofs still hold
             self.ending = self.stopper.ending()
         if not self.ending and limit is not None and self.watcher.seconds >= limit:
             self.ending = Ending("budget", f"the time limit of {limit:,g} s is reached")
@@ -135,9 +138,16 @@ class _Campaign(Study):
             self.notices.say(notice)
         self.seed_check.look_at_command()
         super().start()
+        settings, writer, learner = settings.with_mirror(self.runner.folder), self.ledger.writer, self.learner
         with self.runner.stop.at_once():
-            built = provenance(settings.with_mirror(self.runner.folder), self.ledger.sources)
-        self.ledger.writer.set(provenance=json.dumps(built))
+            built = provenance(settings, self.ledger.sources)
+        writer.set(provenance=json.dumps(built))
+        if rest_on_design(settings, learner.findings):
+            from cdgtool.simulators.design import design_digest  # which loads slang
+
+            learner.findings = replace(learner.findings, design=design_digest(settings))
+            writer.set(design=learner.findings.design)
+            learner.reconcile()
 
     def ask(self, wanted: int) -> list[Proposal]:
         if (count := self.stopper.spending.room(wanted)) <= 0:
