@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -17,6 +17,7 @@ class Request:
     holes: Sequence[str]
     hit: Sequence[str]  # every event that a simulation hit; their toggles show which inputs never moved
     folder: Path  # traces are written here
+    sometimes: Collection[str] = ()  # the events that only some of the simulations hit
     python: tuple[Path, ...] = ()  # a cocotb bench's files, which may write into the design by name
     command: str = ""  # of a simulation, which may ask for random initial values
     time_limit: float = 240.0
