@@ -28,7 +28,9 @@ from cdgtool.discovery.reasons.python import Python
 from cdgtool.source import files as kinds
 from cdgtool.templates.knobs import Knob, Weights
 
-FILE_KINDS = Kinds(kinds.TOOL_FOLDERS, kinds.TOOL_MARKS, (*kinds.PYTHON, *kinds.SCRIPTS))
+FILE_KINDS = Kinds(
+    kinds.TOOL_FOLDERS, kinds.TOOL_MARKS, (*kinds.PYTHON, *kinds.SCRIPTS), (*kinds.COMPILED, *kinds.FILE_LISTS)
+)
 _SITES_HEAD = f'''"""The knobs that cdgtool found. Each stands around one call in the test bench's source. {MARK}*/"""
 
 from . import calls as _calls

@@ -7,6 +7,7 @@ With --build the command runs in the bench's own folder, and only compiles. Simu
 
 import argparse
 import csv
+import importlib
 import json
 import os
 import shutil
@@ -16,8 +17,11 @@ import tempfile
 from typing import Any, Dict, List, Optional, Sequence
 from xml.etree import ElementTree
 
-if not __package__:  # run as a script
-    sys.path[0], __package__ = os.path.split(os.path.dirname(os.path.abspath(__file__)))
+if __name__ == "__main__":
+    # As a module of its package. That goes last on the path, since the bench's own files lie beside it.
+    _root, _package = os.path.split(os.path.dirname(os.path.abspath(__file__)))
+    sys.path.append(_root)
+    sys.exit(importlib.import_module(f"{_package}.isolate").main())
 
 from . import makefiles, runners
 from .workspace import PACKAGE, RESULTS, Copy, Kinds
@@ -101,11 +105,15 @@ def _environment(arguments: argparse.Namespace, top: str, bench: str, paths: Lis
     if not _is_make(arguments):
         with open(os.path.join(scratch, "sitecustomize.py"), "w") as file:
             file.write(runners.start_up(os.path.dirname(_PACKAGE_FOLDER)))
-        steps = {"top": top, "store": _STORE, "scratch": scratch}
+        steps = {"top": top, "store": _STORE, "scratch": scratch, "compiled": _kinds().compiled}
         environment[runners.VARIABLE] = json.dumps(dict(steps, building=arguments.build, coverage=arguments.coverage))
         paths = [scratch, *paths]
     environment["PYTHONPATH"] = os.pathsep.join(filter(None, [*paths, os.environ.get("PYTHONPATH")]))
     return environment
+
+
+def _kinds() -> Kinds:
+    return Kinds(**json.loads(_bytes(os.path.join(_PACKAGE_FOLDER, KINDS))))
 
 
 def _tools() -> List[Optional[str]]:
@@ -119,13 +127,13 @@ def _build(arguments: argparse.Namespace, top: str, bench: str, paths: List[str]
     rules = makefiles.environment(environment, scratch, arguments.coverage)
     # What pytest's tmp_path holds may be a source of the build, which must be there for whoever reads its record.
     code = _call(arguments.command, bench, {**environment, **rules, "PYTEST_DEBUG_TEMPROOT": _STORE})
-    record: Dict[str, Any] = {"shared": []}
+    record: Dict[str, Any] = {}
     if _is_make(arguments):
         record = {} if code else makefiles.listen(arguments.command, bench, environment)
     elif os.path.exists(os.path.join(_STORE, runners.FAILED)):
         code = code or 1
     elif any(not name.startswith("pytest-") for name in os.listdir(_STORE)):
-        code = 0  # a test that needs the results of a simulation has failed, at worst
+        record, code = {"shared": []}, 0  # a test that needs the results of a simulation has failed, at worst
     with open(_RECORD, "w") as file:
         json.dump(dict(record, tools=_tools()), file)
     return code
@@ -140,9 +148,8 @@ def _simulate(arguments: argparse.Namespace, top: str, bench: str, paths: List[s
     record = json.loads(_bytes(_RECORD)) if os.path.exists(_RECORD) else {}
     record = record if record.get("tools") == _tools() else {}
     shared = [os.path.normpath(os.path.join(bench, name)) for name in record["shared"]] if "shared" in record else None
-    kinds = Kinds(**json.loads(_bytes(os.path.join(_PACKAGE_FOLDER, KINDS))))
     named = " ".join([*sys.argv, *(value for value in os.environ.values() if ".." in value)])
-    copy = Copy(top, bench, os.path.join(here, WORK), kinds, named, shared)
+    copy = Copy(top, bench, os.path.join(here, WORK), _kinds(), named, shared)
 
     folder = copy.of(bench)
     environment = {
@@ -182,7 +189,3 @@ def main() -> int:
     ) as scratch:
         step = _build if arguments.build else _simulate
         return step(arguments, os.path.commonpath([top, root, bench, *paths]), bench, paths, scratch)
-
-
-if __name__ == "__main__":
-    sys.exit(main())

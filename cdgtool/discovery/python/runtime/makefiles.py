@@ -47,18 +47,23 @@ esac
 [ -z "$CDGTOOL_BASH_ENV" ] || . "$CDGTOOL_BASH_ENV"
 """
 # make reads this before the user's Makefile, so it adds to variables only for the targets that start a simulation.
-# Riviera, Active-HDL and Questa's older flow get their arguments in a script. The others, but for Questa's qrun and
-# DSim, end their command with SIM_CMD_SUFFIX.
+# Riviera, Active-HDL, Questa and DSim do not hand SIM_CMD_SUFFIX to the simulation. For Icarus, cocotb 2 has FST after
+# the design; PLUSARGS would hide its COCOTB_PLUSARGS, by way of its function `deprecate`.
 _RULES = """\
 MAKEFILE_LIST :=
 cdg_name = $(firstword $(subst -, ,$(SIM_LOWERCASE)))
-cdg_scripted = $(if $(QRUN_CMD),,$(filter riviera activehdl questa modelsim,$(cdg_name)))
-cdg_suffix = $(if $(cdg_scripted)$(QRUN_CMD)$(filter dsim,$(cdg_name)),$(filter +%,$(SIM_CMD_SUFFIX)))
+cdg_suffix = $(if $(filter riviera activehdl questa modelsim dsim,$(cdg_name)),$(filter +%,$(SIM_CMD_SUFFIX)))
 cdg_words = $(cdg_seed_$(cdg_name)) $({plusargs}) $(cdg_suffix)
-cdg_icarus = $(filter icarus,$(cdg_name))
-%runsim.do %runsim.tcl: override SIM_ARGS += $(cdg_words)
-%.xml: override SIM_ARGS += $(if $(cdg_scripted)$(cdg_icarus),,$(cdg_words))
-%.xml: override RUN_ARGS += $(if $(filter dsim,$(cdg_name)),$(cdg_words))
+cdg_for = $(if $(filter $(1),$(cdg_name)),$(cdg_words))
+%runsim.do %runsim.tcl: override ASIM_ARGS += $(cdg_words)
+%runsim.do: override VSIM_ARGS += $(cdg_words)
+%.xml: override VSIM_ARGS += $(if $(QRUN_CMD),$(cdg_words))
+%.xml: override RUN_ARGS += $(call cdg_for,dsim)
+%.xml: override EXTRA_ARGS += $(call cdg_for,xcelium ius)
+%.xml: override SIM_ARGS += $(call cdg_for,verilator vcs ghdl cvc)
+%.xml: override NVC_R_ARGS += $(cdg_words)
+%.xml: override FST += $(call cdg_for,icarus)
+%.xml: override PLUSARGS += $(if $(value deprecate),,$(call cdg_for,icarus))
 """
 
 
@@ -68,10 +73,6 @@ def environment(
     """The variables for a make. `start_up` is for bash, when make runs in `folder`. `scratch` takes two files."""
     seed, rules = outer.get(SEED_VARIABLE, ""), _RULES.format(plusargs=PLUSARGS_VARIABLE)
     rules += "".join(f"cdg_seed_{name} := {' '.join(seed_words(name, seed))}\n" for name in SEED_OPTIONS)
-    if outer.get(PLUSARGS_VARIABLE):
-        # vvp takes plusargs after the design. cocotb 2, which has `deprecate`, puts FST there.
-        rules += "%.xml: override FST += $(if $(cdg_icarus),$(cdg_words))\n"
-        rules += "%.xml: override PLUSARGS += $(if $(value deprecate),,$(if $(cdg_icarus),$(cdg_words)))\n"
     rules += "%Vtop.mk: override COMPILE_ARGS += --coverage\n" * coverage
     variables = {}
     if start_up:

@@ -12,12 +12,14 @@ import sys
 from typing import Any, Callable, Dict, List, Sequence, Set, Tuple
 
 from .simulators import PLUSARGS_VARIABLE, SEED_VARIABLE, seed_words
-from .workspace import Stamp, stamp
+from .workspace import PACKAGE, Stamp, stamp
 
 VARIABLE = "CDGTOOL_RUNNER"
 FAILED = "failed"  # a file in the store, after a compiler's error
 _INPUTS = "cdgtool-inputs.json"
 _VALUES = ("-D", "-G", "-P", "+define+")  # a path in one of these is compiled into the design
+
+_ONE_PROGRAM = ("icarus", "verilator")  # a simulation only reads it. Others write to their libraries as they run
 
 Commands = Sequence[Sequence[str]]
 
@@ -25,12 +27,14 @@ Commands = Sequence[Sequence[str]]
 class _Steps:
     """`top` holds the bench's files, `store` the builds, and `scratch` this command's results."""
 
-    def __init__(self, top: str, store: str, scratch: str, building: bool, coverage: bool) -> None:
+    def __init__(self, top: str, store: str, scratch: str, compiled: List[str], building: bool, coverage: bool) -> None:
         self.building, self.coverage = building, coverage
         self._top, self._store, self._scratch = os.path.realpath(top), store, scratch
+        self._compiled = tuple(compiled)
         self._began = stamp(os.path.join(scratch, "sitecustomize.py"))[0]
         self._by_tools: Set[Tuple[str, Stamp]] = set()
         self._links: List[str] = []
+        self._own_libraries: Set[str] = set()  # folders in which later steps build on one that was not shared
 
     def compile(self, simulator: str, commands: Commands, folder: str, run: Callable[[], None]) -> None:
         import hashlib
@@ -46,13 +50,14 @@ class _Steps:
         for link in self._links:
             if os.path.dirname(link) == folder and os.path.islink(link):
                 os.unlink(link)
-        if os.path.isdir(stored) and (self.building or _holds_all(stored, inputs)):
+        if folder not in self._own_libraries and _holds_all(stored, {} if self.building else inputs):
             self._take(simulator, stored, folder)
         elif self.building:
-            self._build(run, folder, stored, inputs)
+            self._build(simulator, run, folder, stored, inputs)
         else:
             if os.path.isdir(self._store):
                 print("cdgtool: compiling, since the build did not run these commands on these files", flush=True)
+            self._own_libraries.update(() if simulator in _ONE_PROGRAM else [folder])
             self._as_tool(run, folder)
 
     def simulate(self, run: Callable[[], None], folder: str, results: str) -> None:
@@ -70,14 +75,21 @@ class _Steps:
                 shutil.copyfile(results, os.path.join(self._scratch, name))
 
     def _portable(self, word: str, folder: str) -> str:
-        return word if word.startswith(_VALUES) else word.replace(folder, "{build}").replace(self._top, "{top}")
+        if word.startswith(_VALUES):
+            return word
+        # pytest's temporary folders are in the store during the build, and at the top in a simulation.
+        return (
+            word.replace(folder, "{build}").replace(os.path.realpath(self._store), "{top}").replace(self._top, "{top}")
+        )
 
     def _written_by_bench(self, commands: Commands, folder: str) -> List[str]:
         """The files that this command wrote, among those that the compiler may read: a wrapper, or a header."""
         named = {str(word).replace("+incdir+", "-I", 1) for command in commands for word in command[1:]}
-        paths = {os.path.join(folder, word[2:] if word.startswith("-I") else word) for word in named} | {folder}
-        files = {path for path in paths if os.path.isfile(path)}
-        files |= {os.path.join(path, name) for path in paths if os.path.isdir(path) for name in os.listdir(path)}
+        files = {os.path.join(folder, word[2:] if word.startswith("-I") else word) for word in named}
+        for top in {self._top, folder, *filter(os.path.isdir, files)}:
+            for parent, folders, names in os.walk(top):
+                folders[:] = [name for name in folders if name != PACKAGE]
+                files.update(os.path.join(parent, name) for name in names if name.endswith(self._compiled))
         plain = (os.path.normpath(path) for path in files if os.path.isfile(path) and not os.path.islink(path))
         return [path for path in plain if stamp(path)[0] >= self._began and (path, stamp(path)) not in self._by_tools]
 
@@ -91,7 +103,7 @@ class _Steps:
             self._by_tools |= written
         return [path for path, _ in written]
 
-    def _build(self, run: Callable[[], None], folder: str, stored: str, inputs: Dict[str, str]) -> None:
+    def _build(self, simulator: str, run: Callable[[], None], folder: str, stored: str, inputs: Dict[str, str]) -> None:
         try:
             written = self._as_tool(run, folder)
         except BaseException:
@@ -102,12 +114,14 @@ class _Steps:
             shutil.move(path, os.path.join(stored, os.path.basename(path)))
         with open(os.path.join(stored, _INPUTS), "w") as file:
             json.dump(inputs, file)
+        self._take(simulator, stored, folder)
 
     def _take(self, simulator: str, stored: str, folder: str) -> None:
-        """Icarus and Verilator only read their program. Others write to their libraries as they run."""
-        for name in () if self.building else set(os.listdir(stored)) - {_INPUTS}:
+        if self.building and simulator in _ONE_PROGRAM:
+            return
+        for name in set(os.listdir(stored)) - {_INPUTS}:
             source, target = os.path.join(stored, name), os.path.join(folder, name)
-            if simulator in ("icarus", "verilator") and not (name.endswith(".vvp") or os.access(source, os.X_OK)):
+            if simulator in _ONE_PROGRAM and not (name.endswith(".vvp") or os.access(source, os.X_OK)):
                 continue
             if os.path.isdir(target) and not os.path.islink(target):
                 shutil.rmtree(target)
@@ -115,12 +129,12 @@ class _Steps:
                 os.unlink(target)
             if os.path.isdir(source):
                 shutil.copytree(source, target, symlinks=True)
-            elif simulator in ("icarus", "verilator"):
+            elif simulator in _ONE_PROGRAM:
                 os.symlink(source, target)
                 self._links.append(target)
             else:
                 shutil.copy2(source, target)
-            self._by_tools.add((target, stamp(target)))
+            self._by_tools.add((target, _deep_stamp(target)))
 
 
 def _holds_all(stored: str, inputs: Dict[str, str]) -> bool:
@@ -133,7 +147,12 @@ def _holds_all(stored: str, inputs: Dict[str, str]) -> bool:
 
 def _listing(folder: str) -> Set[Tuple[str, Stamp]]:
     paths = (os.path.join(folder, name) for name in os.listdir(folder))
-    return {(path, stamp(path)) for path in paths}
+    return {(path, _deep_stamp(path)) for path in paths}
+
+
+def _deep_stamp(path: str) -> Stamp:
+    inside = () if os.path.islink(path) else os.walk(path)
+    return max([stamp(path), *(stamp(os.path.join(folder, name)) for folder, _, names in inside for name in names)])
 
 
 def _without_jobs(command: Sequence[str]) -> List[str]:
@@ -195,8 +214,8 @@ def _hook_cocotb_test(module: Any, steps: _Steps) -> None:
         __tracebackhide__ = True
         name = _simulator(self)
         seed = _seed(name, [*self.simulation_args, *self.plus_args])
-        # A bench that compiles in a call of its own relies on the next call to skip that.
-        self.force_compile = self.force_compile or name in ("icarus", "verilator") or self.compile_only
+        # What the user's own run left may be out of date. A call with no sources relies on an earlier one.
+        self.force_compile = self.force_compile or (name == "icarus" and bool(self.verilog_sources))
         self.plus_args = [*self.plus_args, *_plusargs(), *(seed if name == "verilator" else ())]
         self.simulation_args = [*self.simulation_args, *(() if name == "verilator" else seed)]
         self.compile_args = [*self.compile_args, *["--coverage"] * (steps.coverage and name == "verilator")]
@@ -226,7 +245,7 @@ def hook(module: Any) -> None:
 
 def start_up(root: str) -> str:
     """A `sitecustomize` that calls `hook` when a runner is imported. It loads nothing else, and hides no other."""
-    return _START_UP.format(names=tuple(_HOOKS), root=root, package=__package__)
+    return _START_UP.format(names=tuple(_HOOKS), root=root, package=PACKAGE)
 
 
 _START_UP = """\

@@ -23,6 +23,7 @@ class Kinds(NamedTuple):
     tool_folders: Sequence[str]  # the names of folders that a tool keeps
     tool_marks: Sequence[str]  # files that mark such a folder
     scripts: Sequence[str]  # suffixes
+    compiled: Sequence[str]  # the suffixes of what a compiler reads
 
     def is_foreign(self, folder: str) -> bool:
         """Whether a simulation needs no copy of it."""
@@ -74,19 +75,16 @@ class Copy:
                 self._given[path] = stamp(path)
 
     def keep_written(self) -> List[str]:
-        """Remove all that was given and is unchanged, and links by which a file would be found twice or outside.
+        """Remove all that was given and is unchanged, and links to folders, by which a file would be found twice.
 
         Returns the files that are left.
         """
         written = []
         for folder, folders, files in os.walk(self._place, topdown=False):
             for path in (os.path.join(folder, name) for name in sorted(files + folders)):
-                if os.path.islink(path) and (
-                    os.path.isdir(path) or not holds(self._real_place, os.path.realpath(path))
-                ):
-                    os.unlink(path)
-                elif os.path.isfile(path):
-                    if self._given.get(path) == stamp(path) or os.path.basename(folder) == "__pycache__":
+                if os.path.islink(path) or os.path.isfile(path):
+                    is_cache = os.path.basename(folder) == "__pycache__"
+                    if self._given.get(path) == stamp(path) or is_cache or os.path.isdir(path):
                         os.unlink(path)
                     else:
                         written.append(path)
