@@ -84,7 +84,9 @@ def no_dvsim(monkeypatch):
 
 def exported(module, listed, command, runs, monkeypatch):
     """`runs` has each entry's test, count and knob values."""
-    settings = load_settings(write_campaign(listed.parent, command, None, None, listed)[0])
+    if not (file := listed.with_name("campaign.yaml")).exists():
+        write_campaign(file, command, None, None, listed)
+    settings = load_settings(file)
     tests = [regression.Test("t", settings.rules.defaults(name) | knobs, None, count) for name, count, knobs in runs]
     record, suite = type("Record", (), {"settings": settings}), type("Suite", (), {"tests": tests})
     monkeypatch.setattr("cdgtool.report.exports.summary.describe", lambda *_: [])
@@ -129,9 +131,11 @@ def test_an_export_is_the_users_entry_with_its_count_and_knobs(block, no_dvsim, 
         *BLOCK["tests"][3:],
     ]
     assert "slow as slow_2, spi_csr as spi_csr_2" in text
-    (block.parent / "campaign.yaml").unlink()
     use(block, text)
-    assert hjson.loads(exported(dvsim, block, COMMAND, RUNS[2:3], monkeypatch))["tests"][0]["name"] == "deep"
+    again = hjson.loads(exported(dvsim, block, COMMAND, RUNS, monkeypatch))["tests"]
+    assert [(one["name"], one.get("reseed")) for one in again] == [
+        (one["name"], one.get("reseed")) for one in hjson.loads(text)["tests"]
+    ]
 
 
 def use(block, text):

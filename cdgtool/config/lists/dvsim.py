@@ -49,7 +49,8 @@ class Configuration:
     file: Path
     project: Path  # dvsim's proj_root
     values: Keys = field(default_factory=dict)  # of all the files
-    own_tests: list[Keys] = field(default_factory=list)  # the entries of this file, and of an export in their place
+    own_tests: list[Keys] = field(default_factory=list)  # the entries of this file
+    exported_tests: list[Keys] = field(default_factory=list)  # those of an export that stands in for them
     imported_tests: list[Keys] = field(default_factory=list)
     tool_opts: list[str] = field(default_factory=list)  # the run_opts of the simulator's own file
     missing: list[str] = field(default_factory=list)
@@ -156,8 +157,8 @@ def read_configuration(file: Path) -> Configuration:
     while waiting:
         source = waiting.pop()  # the last import is read first
         document = _hjson(file if source == path else source)
-        is_own = source == path or _EXPORT.match(list_text(source))
-        (found.own_tests if is_own else found.imported_tests).extend(items(document, "tests"))
+        others = found.exported_tests if _EXPORT.match(list_text(source)) else found.imported_tests
+        (found.own_tests if source == path else others).extend(items(document, "tests"))
         if source.stem == found.values.get("tool"):
             modes = [mode for mode in items(document, "build_modes") if isinstance(mode, dict)]
             found.tool_opts += [str(option) for one in (document, *modes) for option in items(one, "run_opts")]

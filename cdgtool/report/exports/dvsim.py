@@ -7,6 +7,7 @@ to the tests of a regression in no fixed order.
 from __future__ import annotations
 
 import json
+import re
 import shlex
 from dataclasses import dataclass, field, replace
 
@@ -81,8 +82,12 @@ def _of_users(configuration: Configuration, entries: list[Entry], arguments: Arg
 
     It refuses two counts for one test, so a test whose count or knob is set elsewhere runs as a copy.
     """
-    own, imported = (configuration.by_name(one) for one in (configuration.own_tests, configuration.imported_tests))
-    today = {test.name: configuration.args(test) for test in configuration.resolved()}
+    run = {test.name for test in arguments.settings.tests}
+    own = configuration.by_name([*configuration.own_tests, *configuration.exported_tests])
+    imported, older = map(configuration.by_name, (configuration.imported_tests, configuration.exported_tests))
+    # The copies of an older export go with it.
+    stale = {name for name in older.keys() - run if re.sub(r"_\d+$", "", name) in run} if replaces else set()
+    today = {test.name: configuration.args(test) for test in configuration.resolved() if test.name not in stale}
     export = _Export(
         place=f"the `tests` that {configuration.file.name} itself has and of any older export; keep the rest"
     )
@@ -115,7 +120,7 @@ def _of_users(configuration: Configuration, entries: list[Entry], arguments: Arg
         )
     if replaces:
         # Tests that the campaign never had stay, and so does the original of a copy, for the user's own regressions.
-        dropped = {test.name for test in arguments.settings.tests} - {entry.listed for entry in entries}
+        dropped = stale | (run - {entry.listed for entry in entries})
         written = dropped | {entry.name for entry, _ in export.runs}
         export.others = [keys for name, keys in own.items() if name not in written]
     if copies:
