@@ -10,7 +10,7 @@ from typing import Any
 
 import pyslang
 
-from cdgtool.discovery.design.elaboration import AST, elaborate
+from cdgtool.discovery.design.elaboration import AST, elaborate, text_of
 from cdgtool.provers.inputs import Port
 from cdgtool.provers.tools import CannotProve
 from cdgtool.provers.tree import Node, Tree, span
@@ -47,7 +47,7 @@ class Harness:
         found: dict[str, Any] = {}
 
         def see(node: Any) -> None:
-            if isinstance(node, AST.InstanceSymbol) and node.hierarchicalPath in instances:
+            if isinstance(node, AST.InstanceSymbol):
                 found[node.hierarchicalPath] = node
 
         elaboration.root.visit(see)
@@ -55,6 +55,7 @@ class Harness:
             if path not in found:
                 raise CannotProve(f"slang does not find the instance {path}")
             self._instantiate(found[path], self._name_for(path), {port.path for port in ports})
+        self._lines += dict.fromkeys(_binds(found, instances))
         start = 0
         for port in ports:
             name = self._nets.get(port.path) or self._inner_name(port.path)
@@ -113,6 +114,16 @@ class Harness:
                 value = _constant(parameter.value.value, parameter.name)
             given.append(f".{_escaped(parameter.name)}({value})")
         return _escaped(instance.definition.name) + (f" #({', '.join(given)})" if given else "")
+
+
+def _binds(found: dict[str, Any], instances: Sequence[str]) -> Iterator[str]:
+    """What the bench's modules bind into the design. A `bind` outside any module takes effect here by itself."""
+    for path, instance in found.items():
+        directive = instance.syntax and instance.syntax.parent.parent
+        if directive and directive.kind.name == "BindDirective" and directive.parent.kind.name != "CompilationUnit":
+            target = found.get(path.rpartition(".")[0])
+            if target and path.startswith(tuple(f"{one}." for one in instances)):
+                yield f"bind {_escaped(target.definition.name)} {text_of(directive.instantiation)}"
 
 
 def _escaped(name: str) -> str:

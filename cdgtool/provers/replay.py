@@ -69,7 +69,7 @@ class Replayer:
             if ran.code == 0:
                 # conda-forge's Verilator names a compiler that may not be installed.
                 compiler = os.environ.get("CXX") or shutil.which("g++") or "c++"
-                settings = f"CXX={compiler}", f"LINK={compiler}", "AR=ar", "OPT_FAST=-O0", "OPT_GLOBAL=-O1", "CURDIR=."
+                settings = f"CXX={compiler}", f"LINK={compiler}", "AR=ar", "OPT_FAST=-O0", "OPT_GLOBAL=-O0", "CURDIR=."
                 ran = tools.run(["make", "-f", "V.mk", f"-j{tools.jobs}", *settings], folder)
                 break
         if ran.code != 0:

@@ -25,6 +25,7 @@ CONSTANT, INDUCTION, PDR = "constant", "induction", "pdr"
 _SAMPLE = 8  # hit events that PDR tries
 _CYCLES = (24, 200, 1000)  # short traces first, since a person reads them
 _FIRST_SECONDS = 2.0  # of a call to PDR
+_PATIENCE = 0.08  # the part of the time limit after which PDR gives up, if it has settled nothing
 _ATTEMPTS = 2  # replays that may miss a hole before the model is taken to be too loose for it
 
 
@@ -190,7 +191,8 @@ class Search:
         goals = sorted(filter(wanted, self._open), key=lambda goal: (self._open[goal][0].is_toggle, goal))
         queue: deque[tuple[list[int], float, abc.Engine]] = deque([(goals, _FIRST_SECONDS, abc.pdr)])
         queue.append((goals, 2 * _FIRST_SECONDS, abc.bmc))
-        while queue and clock():
+        gained = time.monotonic()
+        while queue and clock() and time.monotonic() - gained < _PATIENCE * self._request.time_limit:
             yield self._progress("pdr")
             jobs = [queue.popleft() for _ in range(min(len(queue), self._tools.jobs))]
             jobs = [(own, seconds, engine) for group, seconds, engine in jobs if (own := list(filter(wanted, group)))]
@@ -201,9 +203,10 @@ class Search:
                 rest = list(filter(wanted, group))
                 if len(rest) < len(group) or outcome.traces:
                     queue.append((rest, seconds, engine))
+                    gained = time.monotonic()
                 elif len(rest) > 1 and engine is abc.pdr:
                     queue += [(half, seconds, engine) for half in (rest[: len(rest) // 2], rest[len(rest) // 2 :])]
-                elif clock() > 2 * seconds < self._request.time_limit / 8:
+                else:
                     queue.append((rest, 2 * seconds, engine))
 
     def _follow(self, view: _View, traces: dict[int, abc.Trace]) -> Iterator[Result]:
