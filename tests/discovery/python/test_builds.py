@@ -128,7 +128,8 @@ def test_make_shares_the_build_and_never_compiles_into_it(bench):
 
 def test_the_runner_compiles_again_only_what_the_bench_changed(bench):
     test = "def test_top(tmp_path):\n    run(tmp_path, os.getenv('STEP', 2))\n"
-    made = bench(test_top_py=RUNNER + test, bench_py=BENCH)
+    as_plug_in = "pytest_plugins = 'cocotb_tools.runner'"  # pytest then loads it, as it does cocotb-test
+    made = bench(test_top_py=RUNNER + test, bench_py=BENCH, conftest_py=as_plug_in)
     assert made.simulate() == (["step=2 lanes=3"], 1, [True])
     assert made.simulate(STEP="4") == (["step=4 lanes=3"], 2, [True])
 

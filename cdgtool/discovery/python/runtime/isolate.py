@@ -134,6 +134,8 @@ def _build(arguments: argparse.Namespace, top: str, bench: str, paths: List[str]
         code = code or 1
     elif any(not name.startswith("pytest-") for name in os.listdir(_STORE)):
         record, code = {"shared": []}, 0  # a test that needs the results of a simulation has failed, at worst
+    elif not code:
+        print("cdgtool: no runner of cocotb's was seen to compile, so there is no build to share")
     with open(_RECORD, "w") as file:
         json.dump(dict(record, tools=_tools()), file)
     return code

@@ -251,20 +251,29 @@ def start_up(root: str) -> str:
 _START_UP = """\
 import os, sys
 
+waiting = set({names!a})
+
+def hook(module):
+    waiting.discard(module.__name__)
+    sys.path.append({root!a})
+    __import__("{package}.runners").runners.hook(module)
+    sys.path.pop()
+
 class Finder:
     def find_spec(self, name, path=None, target=None):
-        if name not in {names!a}:
+        # pytest puts a finder of its own first, which loads its plug-ins, cocotb-test among them.
+        if sys.meta_path[0] is not self:
+            sys.meta_path.insert(0, sys.meta_path.pop(sys.meta_path.index(self)))
+        for module in [sys.modules[one] for one in waiting if one in sys.modules]:
+            if module.__name__ in waiting and not getattr(module.__spec__, "_initializing", False):
+                hook(module)
+        if name not in waiting:
             return None
         from importlib.machinery import PathFinder
         spec = PathFinder.find_spec(name, path)
         if spec is not None:
             load = spec.loader.exec_module
-            def exec_module(module):
-                load(module)
-                sys.path.append({root!a})
-                __import__("{package}.runners").runners.hook(module)
-                sys.path.pop()
-            spec.loader.exec_module = exec_module
+            spec.loader.exec_module = lambda module: (load(module), hook(module))
         return spec
 
 sys.meta_path.insert(0, Finder())
