@@ -23,6 +23,7 @@ class Totals:
     targets: int
     covered: int
     cost: float = 0.0  # of the launched ones
+    waived: int = 0  # not among the targets
 
     @property
     def failed(self) -> int:
@@ -44,6 +45,7 @@ def totals(record: CampaignRecord) -> Totals:
         targets=int(record.target.sum()),
         covered=int(covered(record).sum()),
         cost=float(cost_curve(record)[-1]),
+        waived=int(record.standing.waived.sum()),
     )
 
 
@@ -83,6 +85,11 @@ def hardest_events(record: CampaignRecord, count: int) -> Indices:
 
 def excluded_but_hit(record: CampaignRecord) -> Indices:
     return np.flatnonzero(record.excluded & (record.tally.hits > 0))
+
+
+def waived_but_hit(record: CampaignRecord) -> list[str]:
+    """Each is an error: its waiver's reason is wrong."""
+    return [record.names[event] for event in np.flatnonzero(record.standing.contradicted).tolist()]
 
 
 def undrawn_sites(record: CampaignRecord) -> list[str]:

@@ -12,8 +12,7 @@ from typing import TextIO
 
 import numpy as np
 
-from cdgtool.report.counts import counted, percent
-from cdgtool.report.escape import csv_cell, terminal_text
+from cdgtool.text import counted, csv_cell, percent, terminal_text
 from coverage_models.coverage import NEVER, Coverage
 from coverage_models.readers.plain_csv import spelt_out
 

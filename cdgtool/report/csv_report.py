@@ -5,11 +5,11 @@ from __future__ import annotations
 import csv
 import io
 
-from cdgtool.report.escape import csv_cell
 from cdgtool.report.json_report import event_fields
 from cdgtool.store.record import CampaignRecord
+from cdgtool.text import csv_cell
 
-COLUMNS = ("target", "covered", "hits", "first_hit", "covered_at", "hit_rate", "excluded")
+COLUMNS = ("target", "covered", "hits", "first_hit", "covered_at", "hit_rate", "excluded", "waived", "verdict")
 
 
 def csv_report(record: CampaignRecord) -> str:

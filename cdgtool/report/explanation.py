@@ -2,26 +2,31 @@
 
 from __future__ import annotations
 
+import shlex
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from cdgtool.analysis.holes.causes import OpenCause, causes_of
 from cdgtool.analysis.holes.explain import Estimate, HitExplanation, HoleExplanation, Observed
 from cdgtool.analysis.knobs.event_model import Effect
 from cdgtool.analysis.knobs.terms import Kind
 from cdgtool.analysis.summary import totals
 from cdgtool.discovery.wording import direction
 from cdgtool.report import wording
+from cdgtool.report.causes import cause_fields, place
 from cdgtool.report.commands import command_of, short_command
-from cdgtool.report.counts import counted
 from cdgtool.report.json_report import event_fields, readable_json
 from cdgtool.report.knob_values import change_fields, declared_values, knob_labels, source_changes
 from cdgtool.report.screen import Screen
 from cdgtool.report.wording import probability, span
+from cdgtool.store.proofs import Verdict
 from cdgtool.store.record import CampaignRecord, Simulation
 from cdgtool.templates.knobs import Choice, Template, Weights
 from cdgtool.templates.space import Space
+from cdgtool.text import counted
+from coverage_models.selection import matcher
 
 MOST_CHANGES = 12
 
@@ -31,6 +36,8 @@ Explanation = HitExplanation | HoleExplanation
 def print_explanation(record: CampaignRecord, explanation: Explanation) -> None:
     screen = Screen()
     screen.line((record.names[explanation.event], "bold"))
+    if isinstance(explanation, HoleExplanation):
+        _print_verdict(screen, record, explanation.event)
     screen.line(_standing(record, explanation.event))
     if isinstance(explanation, HitExplanation):
         _print_hit(screen, record, explanation)
@@ -46,6 +53,7 @@ def explanation_json(record: CampaignRecord, explanation: Explanation) -> str:
         fields["example"] = _simulation_fields(record, explanation.example)
     else:
         fields |= {
+            "cause": next((cause_fields(record, one) for one in _causes(record, explanation.event)), None),
             "passing": explanation.passing,
             "seconds": explanation.seconds,
             "upper_bound": explanation.upper_bound,
@@ -102,9 +110,31 @@ def _weights_advice(knob: Weights, effect: Effect) -> str:
     return f"{'raise' if effect.trend > 0 else 'lower'} the weight of {term.option}"
 
 
+def _causes(record: CampaignRecord, event: int) -> list[OpenCause]:
+    return [one for one in causes_of(record) if event in one.holes or event in one.waived]
+
+
+def _print_verdict(screen: Screen, record: CampaignRecord, event: int) -> None:
+    for one in (found := _causes(record, event)):
+        cause, details = one.cause, one.cause.details
+        screen.line(("Verdict: ", "bold"), (cause.verdict.value, "yellow"), f". Cause: {cause.summary}")
+        if cause.file:
+            screen.line("  ", (f"{place(cause)} {details.get('where', '')}", "cyan"))
+            screen.line("    ", (details.get("source", ""), "dim"))
+        label = "why" if cause.verdict is Verdict.UNKNOWN else "evidence"
+        screen.line(f"  {label}: {'; '.join(details.get('evidence', ()))}")
+        if trace := one.traces.get(record.names[event]):
+            screen.line(f"  trace: {record.folder / trace}")
+    if not found and record.holes[event]:
+        screen.line(("Verdict: ", "bold"), f"none yet. Run: cdgtool campaign holes {shlex.quote(str(record.folder))}")
+
+
 def _standing(record: CampaignRecord, event: int) -> str:
     tally = record.tally
-    if record.excluded[event] or not record.target[event]:
+    if record.standing.waived[event]:
+        waivers = (one for one in record.settings.coverage.waived if matcher(one.match)(record.names[event]))
+        state = f"Waived{', wrongly' if tally.hits[event] else ''} ({next(waivers).reason})"
+    elif record.excluded[event] or not record.target[event]:
         state = "Excluded" if record.excluded[event] else "Not a target"
     elif record.covered_at[event]:
         state = f"Covered at simulation {record.covered_at[event]}"
@@ -150,7 +180,7 @@ def _print_hole(screen: Screen, record: CampaignRecord, hole: HoleExplanation) -
         screen.line(
             f"  {failed:,} more did not pass, and their coverage does not count: a hole may lie behind a failure."
         )
-    if not hole.promising:
+    if not hole.passing or record.standing.proved[hole.event]:
         return
     screen.line(
         f"  Upper bound on its probability so far: {probability(hole.upper_bound)} ",
@@ -159,13 +189,14 @@ def _print_hole(screen: Screen, record: CampaignRecord, hole: HoleExplanation) -
     screen.heading("Nearest hit events", "by name")
     for event in hole.neighbours:
         screen.line((f"  {counted(record.tally.hits[event], 'hit'):>11}  ", "cyan"), record.names[event])
-    if hole.neighbours:
-        screen.line(f"  {counted(hole.near_misses, 'simulation')} hit one of these.")
-        _print_effects(screen, record, "Knobs that matter to the nearest", hole.effects, "None stands out from chance.")
-        basis = "a prediction, from what hits the nearest events"
-    else:
-        screen.line("  None has a name like it.")
-        basis = "a weak prediction: it is the one that hit the most rare events"
+    near = f"{counted(hole.near_misses, 'simulation')} hit one of these."
+    screen.line(f"  {near if hole.neighbours else 'None has a name like it.'}")
+    if not hole.promising:
+        screen.line()
+        screen.line("No advice: nothing in this campaign shows which knobs would bring it nearer.")
+        return
+    _print_effects(screen, record, "Knobs that matter to the nearest", hole.effects, "")
+    basis = "a prediction, from what hits the nearest events"
     title = f"Most promising template (simulation {hole.promising.number})"
     _print_template(screen, record, (title, basis), hole.promising.template, hole.effects)
     _print_commands(screen, record, "Command to try with other seeds", hole.promising)

@@ -7,6 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     from cdgtool.report.exports.summary import Suite
     from cdgtool.store.record import CampaignRecord
 
@@ -31,7 +33,12 @@ WARNINGS = {
 }
 
 
-def report_text(record: CampaignRecord, name: str) -> str:
+def report_text(record: CampaignRecord, name: str, output: Path | None = None) -> str:
+    """A page's links start at the folder of its `output`."""
+    if name == "html":
+        from cdgtool.report.html import html_report
+
+        return html_report(record, output.parent if output else None)
     if name == "terminal":
         from cdgtool.report.terminal import print_report
 

@@ -8,17 +8,20 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cdgtool.analysis import summary
-from cdgtool.analysis.failures.buckets import Bucket, buckets
+from cdgtool.analysis.failures.buckets import Bucket, buckets, families
 from cdgtool.analysis.failures.hunts import hunts_of
 from cdgtool.analysis.groups import groups
+from cdgtool.analysis.holes.causes import causes_of
 from cdgtool.analysis.holes.forecast import forecast
 from cdgtool.analysis.holes.patterns import grouped_holes
 from cdgtool.analysis.holes.untried import untried
 from cdgtool.analysis.knobs.breaking import breaking_and_suspect_knobs
 from cdgtool.analysis.knobs.influence import influence
 from cdgtool.report import wording
+from cdgtool.report.causes import cause_fields
 from cdgtool.report.commands import command_of
 from cdgtool.report.hunt import hunt_fields
 from cdgtool.report.knob_values import change_fields
@@ -52,6 +55,8 @@ def json_report(record: CampaignRecord) -> str:
             "targets": total.targets,
             "covered": total.covered,
             "percent": total.percent,
+            "waived": total.waived,
+            "open": total.targets - total.covered,
             "seconds": {
                 "wall": record.wall_seconds,
                 "search": record.search_seconds,
@@ -70,6 +75,11 @@ def json_report(record: CampaignRecord) -> str:
             **({"sites_not_drawn": summary.undrawn_sites(record)} if record.settings.discovery else {}),
             "notices": [*record.notices, *unreadable],
             "failures": [bucket_fields(record, bucket) for bucket in found if not bucket.known],
+            "failure_families": [
+                {**bucket_fields(record, one), "buckets": [member.signature for member in one.members]}
+                for one in families(record)
+                if one.family
+            ],
             "known_failures": [
                 {**bucket_fields(record, bucket), **asdict(bucket.known)} for bucket in found if bucket.known
             ],
@@ -78,6 +88,8 @@ def json_report(record: CampaignRecord) -> str:
             "hole_groups": [asdict(group) for group in grouped_holes(record, MOST_HOLE_GROUPS).groups],
             "holes": [record.names[event] for event in np.flatnonzero(record.holes).tolist()],
             "excluded_but_hit": [record.names[event] for event in summary.excluded_but_hit(record).tolist()],
+            "waived_but_hit": summary.waived_but_hit(record),
+            "causes": [cause_fields(record, one) for one in causes_of(record)],
             "closure": [
                 {"simulations": step, "covered": int(curve[step]), **({"cost": costs[step]} if record.by_cost else {})}
                 for step in steps
@@ -107,7 +119,14 @@ def _item_lines(items: list[Any]) -> str:
 
 def event_fields(record: CampaignRecord) -> list[dict[str, Any]]:
     passing = len(summary.passing_rows(record))
-    columns = (record.target, record.excluded, record.covered_at, record.tally.hits, record.tally.first_hit)
+    columns: tuple[NDArray[Any], ...] = (
+        record.target,
+        record.excluded,
+        record.covered_at,
+        record.tally.hits,
+        record.tally.first_hit,
+    )
+    columns += (record.standing.waived,)
     events: list[dict[str, Any]] = [
         {
             "name": name,
@@ -117,12 +136,17 @@ def event_fields(record: CampaignRecord) -> list[dict[str, Any]]:
             "covered": covered_at > 0,
             "covered_at": covered_at or None,
             "excluded": excluded,
+            "waived": waived,
+            "verdict": None,
             "hit_rate": round(hits / passing, 8) if passing else None,
         }
-        for name, target, excluded, covered_at, hits, first_hit in zip(
+        for name, target, excluded, covered_at, hits, first_hit, waived in zip(
             record.names, *(column.tolist() for column in columns), strict=True
         )
     ]
+    for one in causes_of(record):
+        for event in one.holes + one.waived:
+            events[event] |= {"verdict": one.verdict.value, "cause": one.id}
     for event, claim in record.claims.items():
         events[event]["best_template"] = claim.template
         events[event]["proof"] = {"hits": claim.hits, "runs": claim.runs, "lower_bound": claim.lower_bound}

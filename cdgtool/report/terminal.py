@@ -9,19 +9,22 @@ from typing import IO
 import numpy as np
 
 from cdgtool.analysis import summary
-from cdgtool.analysis.failures.buckets import OF_DESIGN, Bucket, buckets
+from cdgtool.analysis.failures.buckets import OF_DESIGN, Bucket, families
 from cdgtool.analysis.groups import Group, groups
-from cdgtool.analysis.holes.forecast import forecast
+from cdgtool.analysis.holes.causes import causes_of, unexamined
+from cdgtool.analysis.holes.forecast import Forecast, forecast
 from cdgtool.analysis.holes.patterns import grouped_holes
 from cdgtool.analysis.holes.untried import untried
 from cdgtool.analysis.knobs.influence import influence
+from cdgtool.config.settings import CommandSettings
 from cdgtool.report import wording
-from cdgtool.report.counts import counted, percent
+from cdgtool.report.causes import first_few, print_rows, print_waived_but_hit, verdict_totals
 from cdgtool.report.knob_values import breaking_lines, knob_labels
 from cdgtool.report.screen import Part, Screen, fitted
 from cdgtool.report.testlist import print_tests
 from cdgtool.simulators.base import Status
 from cdgtool.store.record import CampaignRecord
+from cdgtool.text import counted, percent
 
 _PANEL_ROWS = 6
 _NOTICES = 3
@@ -29,7 +32,7 @@ _NOTICES = 3
 
 def print_report(record: CampaignRecord, file: IO[str] | None = None) -> None:
     """Print to standard output, unless `file` is given."""
-    screen, total, found = Screen(file), summary.totals(record), buckets(record)
+    screen, total, found = Screen(file), summary.totals(record), families(record)
     _headline(screen, record, total)
     if total.targets:
         _groups_and_curve(screen, record)
@@ -46,8 +49,11 @@ def _headline(screen: Screen, record: CampaignRecord, total: summary.Totals) -> 
     screen.line(
         (f"{record.settings.name}: ", "bold"),
         (f"{total.covered:,} of {counted(total.targets, 'target')} covered", "bold yellow" if holes else "bold green"),
-        f" ({percent(total.covered, total.targets)}), {counted(holes, 'hole')}; {wording.status(record)}",
+        f" ({percent(total.covered, total.targets)}), ",
+        f"{total.waived:,} waived, " if total.waived else "",
+        f"{counted(holes, 'hole')}; {wording.status(record)}",
     )
+    print_waived_but_hit(screen, record)
     screen.line(
         f"{counted(total.simulations, 'simulation')} (",
         (wording.outcomes(total), "red" if total.failed else ""),
@@ -128,24 +134,32 @@ def _holes(screen: Screen, record: CampaignRecord, rows: int) -> None:
     holes = int(record.holes.sum())
     if not holes:
         return
-    grouped = grouped_holes(record, rows) if holes > rows else None
+    unseen = untried(record)
+    if found := [one for one in causes_of(record) if one.holes]:
+        screen.heading(f"Holes left: {holes:,}", verdict_totals(record, found))
+        print_rows(screen, found[:rows], brief=True)
+        if found[rows:]:
+            screen.line((f"  and {counted(len(found) - rows, 'more cause')}: see `cdgtool campaign holes`", "dim"))
+    else:
+        screen.heading(f"Holes left: {holes:,}", "they may need what was not tried" if unseen else "not yet examined")
+        _patterns(screen, record, rows)
+    if unseen:
+        screen.line(("  Not tried: ", "bold"), first_few(unseen, screen.width - 28))
+
+
+def _patterns(screen: Screen, record: CampaignRecord, rows: int) -> None:
+    grouped = grouped_holes(record, rows) if record.holes.sum() > rows else None
     patterns = grouped.groups if grouped else ()
     others = grouped.others if grouped else [record.names[event] for event in np.flatnonzero(record.holes)]
     singles = others[: rows - len(patterns)]
-    unseen = untried(record)
-    advice = "they may need what was not tried" if unseen else "each line can be pasted under coverage.exclude"
-    screen.heading(f"Holes left: {holes:,}", advice)
     for group in patterns:
-        item, size = f"  - {wording.quoted(group.pattern)}", counted(group.holes, "hole")
-        described = f"  # {group.description}: {size}"
-        fits = group.description != group.pattern and len(item + described) <= screen.width
-        screen.line(item, (described if fits else f"  # {size}", "yellow"))
+        described = f"  {group.description}" if group.description != group.pattern else ""
+        fits = len(group.pattern + described) + 16 <= screen.width
+        screen.line((f"  {counted(group.holes, 'hole'):>12}  ", "yellow"), group.pattern, (described * fits, "dim"))
     for name in singles:
-        screen.line(f"  - {wording.quoted(name)}")
+        screen.line(" " * (16 if patterns else 2), name)
     if more := len(others) - len(singles):
-        screen.line((f"  # and {more:,} more: see --format html or json", "dim"))
-    if unseen:
-        screen.line(("  Not tried: ", "bold"), _first_few(unseen, screen.width - 28))
+        screen.line((f"  and {more:,} more: see --format html or json", "dim"))
 
 
 def _failures(screen: Screen, record: CampaignRecord, found: list[Bucket]) -> None:
@@ -155,14 +169,16 @@ def _failures(screen: Screen, record: CampaignRecord, found: list[Bucket]) -> No
     rest = f"{len(shown)} of {len(found):,} buckets; --format html or json has all" if found[3:] else ""
     screen.heading("Failures", rest)
     for bucket in shown:
-        kind = f"  {len(bucket.simulations):,} x {wording.OUTCOMES[bucket.status]}: "
+        kind = f"  {len(bucket.simulations):,} x {wording.OUTCOMES[bucket.status]}"
+        kind += f" in {len(bucket.members):,} buckets: " if bucket.family else ": "
         screen.line(
             (kind, "red" if bucket.status == Status.FAILED else "yellow"),
             fitted(bucket.signature, max(2 * screen.width - len(kind), 40)),
         )
         screen.line(("    reproduce: ", "dim"), wording.replay_command(record, bucket.quickest.number))
         if bucket is shown[0] and bucket.status in OF_DESIGN:
-            screen.line(("    hunt:      ", "dim"), wording.replay_command(record, bucket.quickest.number, "hunt"))
+            hunt = wording.replay_command(record, bucket.quickest.number, "hunt") + " --family" * bucket.family
+            screen.line(("    hunt:      ", "dim"), hunt)
 
 
 def _known_failures(screen: Screen, found: list[Bucket]) -> None:
@@ -170,7 +186,7 @@ def _known_failures(screen: Screen, found: list[Bucket]) -> None:
     if counts:
         listed = [f"{count:,} x {reason}" for reason, count in counts.most_common()]
         screen.line()
-        screen.line(("Known failures: ", "bold"), _first_few(listed, 2 * screen.width - 30))
+        screen.line(("Known failures: ", "bold"), first_few(listed, 2 * screen.width - 30))
 
 
 def _notes(screen: Screen, record: CampaignRecord) -> None:
@@ -178,28 +194,30 @@ def _notes(screen: Screen, record: CampaignRecord) -> None:
     if prediction := forecast(record):
         notes.append(("Prediction", wording.forecast(prediction)))
     if len(stray := summary.excluded_but_hit(record)):
-        notes.append(("Excluded, but hit", _first_few([record.names[event] for event in stray], screen.width - 30)))
+        notes.append(("Excluded, but hit", first_few([record.names[event] for event in stray], screen.width - 30)))
     for label, limits in breaking_lines(record).items():
         notes += [(label, f"{limit}: {limits[limit]}") for limit in list(limits)[:_NOTICES]]
         if rest := list(limits)[_NOTICES:]:
-            notes.append((label, _first_few(rest, 2 * screen.width - len(label) - 14)))
+            notes.append((label, first_few(rest, 2 * screen.width - len(label) - 14)))
     if knobs := influence(record):
         labels = knob_labels(record.settings)
         idle = "Knobs shown to do nothing" + " (or too little to see in so few simulations)" * knobs.thin
         for label, names in ((idle, knobs.idle), ("Knobs whose effect is not known", knobs.unknown)):
             if names:
-                notes.append((label, _first_few([labels[name] for name in names], screen.width - len(label) - 14)))
+                notes.append((label, first_few([labels[name] for name in names], screen.width - len(label) - 14)))
     notes += [("Notice", notice) for notice in record.notices[:_NOTICES]]
     if record.notices[_NOTICES:]:
         notes.append(("Notice", f"{len(record.notices) - _NOTICES:,} more: see --format html or json"))
     if record.tally.hits.any():
-        notes.append(("Next", f"cdgtool campaign export {shlex.quote(str(record.folder))}"))
+        verb = "holes" if _has_stalled(record, prediction) else "export"
+        notes.append(("Next", f"cdgtool campaign {verb} {shlex.quote(str(record.folder))}"))
     if notes:
         screen.line()
     for label, note in notes:
         screen.line((f"{label}: ", "bold"), note)
 
 
-def _first_few(names: list[str], width: int) -> str:
-    shown = max(1, int(np.searchsorted(np.cumsum([len(name) + 2 for name in names]), width)))
-    return ", ".join(names[:shown]) + (f" and {len(names) - shown:,} more" if names[shown:] else "")
+def _has_stalled(record: CampaignRecord, prediction: Forecast | None) -> bool:
+    """Whether most of the holes that nobody has examined would outlast as many simulations again."""
+    has_ended = record.status in ("budget", "plateau") and isinstance(record.settings.simulator, CommandSettings)
+    return has_ended and unexamined(record) > (2 * prediction.expected if prediction else 0)

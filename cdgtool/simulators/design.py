@@ -44,6 +44,11 @@ class Built:
         except InputError as error:
             raise InputError(error.cause, error.fix, self.settings.file) from None
 
+    @property
+    def digest(self) -> str:
+        """Empty if the design is not known in full, and then nothing that was proved on one holds."""
+        return "" if self.compilation.gaps else self.hierarchy.digest
+
     @cached_property
     def python(self) -> tuple[Path, ...]:
         """The bench's Python files."""
@@ -76,19 +81,16 @@ class Built:
         return found
 
 
-def built_design(settings: Settings) -> Built | None:
-    """None if nothing shows what was compiled. `settings` must know the place of their instrumented copy."""
+def built_design(settings: Settings) -> Built:
+    """It has no files if nothing shows what was compiled. `settings` must know where their mirror is."""
     if not isinstance(settings.simulator, CommandSettings):
-        return None
+        return Built(settings, Compilation("", settings.root))
     found = _recorded(settings, settings.simulator) or _commanded(settings, settings.simulator) or _listed(settings)
-    found = _overridden(found, settings)
-    return Built(settings, found) if found.files else None
+    return Built(settings, _overridden(found, settings))
 
 
 def design_digest(settings: Settings) -> str:
-    """Empty if the design cannot be found, and then nothing that was proved on one holds."""
-    built = built_design(settings)
-    return built.hierarchy.digest if built and not built.compilation.gaps else ""
+    return built_design(settings).digest
 
 
 def _recorded(settings: Settings, simulator: CommandSettings) -> Compilation | None:
@@ -133,7 +135,7 @@ def _globbed(word: str, folder: Path) -> list[Path] | list[str]:
 
 def _listed(settings: Settings) -> Compilation:
     """The files under `discover` may be only a part of what is built, so nothing is proved on them."""
-    if not settings.discovery or settings.design.sources:
+    if not settings.discovery:
         return Compilation("", settings.root)
     sources = settings.discovery.sources
     listed = (path for one in sources.systemverilog for path in files.matching(settings.root, one, files.SYSTEMVERILOG))
@@ -161,9 +163,14 @@ def _overridden(found: Compilation, settings: Settings) -> Compilation:
             raise InputError(f"design.sources: {written!r} names no file", fix, settings.file)
         words += [option] * is_list + [str(path) for path in paths]
     if design.sources and (given := read_command(words, root)):
+        # Sources that are the design's alone need the bench around them, since the events are named from its top.
+        top = design.top or found.top or next(iter(design.instance), "").partition(".")[0]
+        declaration = re.compile(rf"\bmodule\s+{re.escape(top)}\b".encode())
+        is_whole = top and any(declaration.search(path.read_bytes()) for path in given.files)
+        names = {path.name for path in given.files}
         found = replace(
             found,
-            files=given.files,
+            files=(*given.files, *(path for path in found.files if not is_whole and path.name not in names)),
             includes=(*given.includes, *found.includes),
             libraries=(*given.libraries, *found.libraries),
             defines={**found.defines, **given.defines},

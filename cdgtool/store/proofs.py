@@ -46,10 +46,10 @@ class Cause:
     design: str = ""  # the digest of the design that it was shown on, if it rests on one
     details: dict[str, Any] = field(default_factory=dict)  # `held` lists the toggles whose first hit voids it
 
-    def row(self, number: int) -> tuple[Any, ...]:
+    def row(self) -> tuple[Any, ...]:
         texts = (text and text.encode(errors="backslashreplace").decode() for text in (self.summary, self.file))
         packed = zlib.compress(json.dumps(self.events).encode())
-        return number, self.method, self.verdict.value, *texts, self.line, self.design, json.dumps(self.details), packed
+        return self.method, self.verdict.value, *texts, self.line, self.design, json.dumps(self.details), packed
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,8 @@ def test_the_terminal_report_fits_a_screen_and_keeps_text_plain(cdgtool, bench):
         "Excluded, but hit: debug",
     ):
         assert part in text
-    assert '- "ops.cross.a=3.*"  # a=3: 4 holes' in text
+    assert "4 holes  ops.cross.a=3.*  a=3" in text and "coverage.exclude" not in text
+    assert shlex.join(["cdgtool", "campaign", "holes", str(bench)]) in text
     assert "text.[red]x[/red]" in text and "<b>[red]lost</b>" in text and "\x1b[2J" not in text
     assert shlex.join(["cdgtool", "campaign", "replay", str(bench)]) in text
 

@@ -14,6 +14,7 @@ from cdgtool.analysis.knobs.event_model import Effect, EventModel
 from cdgtool.analysis.knobs.influence import Influence
 from cdgtool.analysis.knobs.terms import Terms
 from cdgtool.analysis.summary import Indices, passing_rows
+from cdgtool.store.proofs import Verdict
 from cdgtool.store.record import CampaignRecord, Simulation
 from cdgtool.templates.knobs import Template
 from cdgtool.templates.space import Floats
@@ -22,6 +23,8 @@ from coverage_models.statistics import interval
 CONFIDENCE = 0.95
 NEIGHBOURS = 5
 _TOKEN = re.compile(r"\w+=\w+|[^\W\d_]+|\d+")
+_CODE = re.compile(r"(line|block|branch|path|expr|cond|toggle)\.")
+_BIT = re.compile(r"(toggle\..*)\[(\d{1,9})\]([^\[]*)")
 _LEAST_LIKENESS = 0.3
 _MODEL_WEIGHT = 10  # in ranking templates, a prediction counts for as much as this many runs
 _MOST_CELLS = 6e6  # simulations by terms, in one model
@@ -70,8 +73,8 @@ class HoleExplanation:
     upper_bound: float  # on its mean probability over the templates tried
     neighbours: list[int]  # hit events with names like its own, the nearest first
     near_misses: int  # simulations that hit one of them
-    promising: Simulation | None
-    effects: list[Effect]  # on the nearest neighbour
+    promising: Simulation | None  # only where some knob is seen to matter to a neighbour of its own kind
+    effects: list[Effect]  # on the nearest of those
 
 
 class Explainer:
@@ -114,15 +117,16 @@ class Explainer:
 
     def _hole(self, event: int) -> HoleExplanation:
         record, passing = self._record, len(self._rows)
-        neighbours = nearest_hit_events(record, event)
+        is_settled = record.standing.having(Verdict.UNREACHABLE, Verdict.BLOCKED)[event]
+        neighbours = [] if is_settled else nearest_hit_events(record, event)
         hits = [self._hit(neighbour) for neighbour in neighbours]
-        models = [self._model(hit) for hit in hits]
-        promising = None
-        if passing:
-            scores = [np.log(model.predict(self._values).probability + 1e-9) for model in models]
-            merit = self._rarity() if not hits else np.zeros(passing)
-            for rank, (score, hit) in enumerate(zip(scores, hits, strict=True), 1):
-                merit += (score + 0.5 * hit) / rank
+        kin = [hit for other, hit in zip(neighbours, hits, strict=True) if _is_kin(record, event, other)]
+        models = [self._model(hit) for hit in kin]
+        effects, promising = models[0].effects() if models else [], None
+        if effects:
+            merit = np.zeros(passing)
+            for rank, (model, hit) in enumerate(zip(models, kin, strict=True), 1):
+                merit += (np.log(model.predict(self._values).probability + 1e-9) + 0.5 * hit) / rank
             promising = record.simulations[self._rows[merit.argmax()]]
         return HoleExplanation(
             event=event,
@@ -132,7 +136,7 @@ class Explainer:
             neighbours=neighbours,
             near_misses=int(np.any(hits, axis=0).sum()),
             promising=promising,
-            effects=models[0].effects() if models else [],
+            effects=effects,
         )
 
     def _hit(self, event: int) -> NDArray[np.bool_]:
@@ -159,26 +163,37 @@ class Explainer:
             predicted = Predicted(*(float(row[0]) for row in (prediction.probability, prediction.low, prediction.high)))
         return Estimate(template, _observed(hit[own]) if own.any() else None, predicted)
 
-    def _rarity(self) -> Floats:
-        """How much each simulation did that few others do."""
-        hits = self._record.tally.hits
-        rare = np.flatnonzero(hits)
-        rare = rare[np.argsort(hits[rare], kind="stable")[:500]]
-        return self._record.flags.block(self._rows, rare) @ (1 / hits[rare])
-
 
 def nearest_hit_events(record: CampaignRecord, event: int) -> list[int]:
     """Hit events by the words that their names share with this one's, then by how close the numbers in them are."""
     own = _TOKEN.findall(record.names[event])
     words = set(own)
     ranked = []
+    bus = _BIT.fullmatch(record.names[event])
     for other in np.flatnonzero(record.tally.hits).tolist():
+        if bus and not record.names[other].startswith(f"{bus[1]}["):
+            continue
         tokens = _TOKEN.findall(record.names[other])
         shared = len(words.intersection(tokens)) + sum(a == b for a, b in zip(own, tokens, strict=False))
         likeness = shared / max(len(words) + len(own), 2 * len(tokens), 1)
         if likeness >= _LEAST_LIKENESS:
             ranked.append((-likeness, _numeric_distance(own, tokens), int(record.tally.hits[other]), other))
     return [entry[-1] for entry in sorted(ranked)[:NEIGHBOURS]]
+
+
+def _is_kin(record: CampaignRecord, event: int, other: int) -> bool:
+    """Whether what hits one says anything of the other: the next bit of a bus, or a bin of the same point or cross that
+    differs in one value. Two lines of code with like names have nothing to do with each other.
+    """
+    first, second = record.names[event], record.names[other]
+    if (bit := _BIT.fullmatch(first)) and (next_bit := _BIT.fullmatch(second)):
+        return bit[1] == next_bit[1] and abs(int(bit[2]) - int(next_bit[2])) <= 1
+    parts, others = first.split("."), second.split(".")
+    if _CODE.match(first) or len(parts) != len(others):
+        return False
+    differing = [index for index, pair in enumerate(zip(parts, others, strict=True)) if pair[0] != pair[1]]
+    in_numbers = re.sub(r"\d+", "", first) == re.sub(r"\d+", "", second)
+    return len(differing) == 1 and (in_numbers or differing[0] > 0)
 
 
 def _numeric_distance(first: list[str], second: list[str]) -> int:

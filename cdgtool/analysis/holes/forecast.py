@@ -31,8 +31,8 @@ class Forecast:
 
 
 def forecast(record: CampaignRecord) -> Forecast | None:
-    """What as many simulations, or as much cost, again would bring. None with no hole, or too little to go on."""
-    found = extrapolate(even_curve(record), int(record.holes.sum()))
+    """What as many simulations, or as much cost, again would bring. None if every hole is proved, or it is too soon."""
+    found = extrapolate(even_curve(record), int((record.holes & ~record.standing.proved).sum()))
     return replace(found, cost=float(cost_curve(record)[-1])) if found and record.by_cost else found
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -23,6 +25,13 @@ _PREDEFINED = {
     **dict.fromkeys(("vlog", "qrun"), ("QUESTA", "MODEL_TECH")),
 }
 _LONGEST_QUOTE = 60
+
+
+@atexit.register
+def _release() -> None:
+    """slang's binding prints pages of warnings if any of its objects is left at exit, as those in cycles would be."""
+    gc.unfreeze()
+    gc.collect()
 
 
 class Place(NamedTuple):
@@ -92,7 +101,8 @@ def elaborate(compilation: Compilation, texts: Mapping[Path, str] | None = None)
     for path, text in (texts or {}).items():
         driver.sourceManager.assignText(str(path), text)
     quoted = " ".join('"{}"'.format(re.sub(r'["\\]', r"\\\g<0>", word)) for word in words)
-    if driver.parseCommandLine(quoted, options) and driver.processOptions():
+    has_files = any(file.is_file() for file in compilation.files)
+    if has_files and driver.parseCommandLine(quoted, options) and driver.processOptions():
         driver.parseAllSources()
     return Elaboration(driver, driver.createCompilation())
 

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import hashlib
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -14,7 +15,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cdgtool.discovery.design.elaboration import AST, SKIP, Elaboration, Place, text_of
+from cdgtool.discovery.design.elaboration import AST, SKIP, Elaboration, text_of
 from coverage_models.errors import InputError
 from coverage_models.selection import matcher
 
@@ -34,7 +35,7 @@ class Side(Enum):
 class Arm(NamedTuple):
     """Code that runs only when a check fails."""
 
-    head: Place  # of its `if`, its case item or its assertion's operator
+    line: int  # of its `if`, its case item or its assertion's operator
     column: int
     label: str  # "if", "else", "case", or "0" for the rows in which an asserted expression is false
     lines: range  # those that hold nothing else
@@ -205,8 +206,8 @@ class Hierarchy:
         return hashlib.sha256("\0".join(texts).encode(errors="replace")).hexdigest()[:16]
 
     @cached_property
-    def arms(self) -> list[Arm]:
-        found: list[Arm] = []
+    def arms(self) -> dict[Path, list[Arm]]:
+        found: dict[Path, list[Arm]] = defaultdict(list)
 
         def add(head: Any, label: str, body: Any, *others: Any) -> None:
             if body is None or not (calls := _only_calls(body)) or not (label == "0" or _fails(calls)):
@@ -214,7 +215,9 @@ class Hierarchy:
             at, (_, lines) = self.elaboration.place(head), self.span(body)
             shared = {line for other in others if other is not None for line in self.span(other)[1]} | {at.line}
             own = [line for line in lines if line not in shared]
-            found.append(Arm(at, self.elaboration.column(head), label, range(own[0], own[-1] + 1) if own else range(0)))
+            found[at.file].append(
+                Arm(at.line, self.elaboration.column(head), label, range(own[0], own[-1] + 1) if own else range(0))
+            )
 
         def see(node: Any) -> None:
             if isinstance(node, AST.ConditionalStatement) and hasattr(node.syntax, "ifKeyword"):
@@ -229,7 +232,8 @@ class Hierarchy:
             elif isinstance(node, AST.ImmediateAssertionStatement) and node.assertionKind in _CHECKS:
                 operator = getattr(node.cond.syntax, "operatorToken", None)
                 head = operator.location if operator else node.sourceRange.start
-                found.append(Arm(self.elaboration.place(head), self.elaboration.column(head), "0", range(0)))
+                at = self.elaboration.place(head)
+                found[at.file].append(Arm(at.line, self.elaboration.column(head), "0", range(0)))
                 add(head, "0", node.ifFalse, node.cond, node.ifTrue)
             elif isinstance(node, AST.ConcurrentAssertionStatement) and node.assertionKind in _CHECKS:
                 add(node.sourceRange.start, "0", node.ifFalse, node.ifTrue)

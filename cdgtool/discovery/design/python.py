@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cdgtool.discovery.design.drives import MOST_STEPS, Drive
+from cdgtool.discovery.design.drives import MOST_STEPS, Drive, of_assignment
 from cdgtool.discovery.design.elaboration import Place
 
 _FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
@@ -52,7 +52,11 @@ class PythonDrivers:
 
     def drives(self, signal: str) -> list[Drive]:
         """`signal` is the last name in the input's path."""
-        return list(dict.fromkeys(self._of_variable(("signal", signal), set(), 0)))
+        drives = []
+        for value in self._values.get(("signal", signal), ()):
+            place = Place(value.file, getattr(value.node, "lineno", 0))
+            drives += of_assignment(list(self._of_value(value, set(), 1)), place, _quoted(value.node))
+        return list(dict.fromkeys(drives))
 
     def _index(self, node: ast.AST, file: Path, scope: ast.AST, owner: str) -> None:
         if isinstance(node, _FUNCTIONS):

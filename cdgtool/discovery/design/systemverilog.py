@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from cdgtool.discovery.design.drives import MOST_STEPS, Drive
+from cdgtool.discovery.design.drives import MOST_STEPS, Drive, of_assignment
 from cdgtool.discovery.design.elaboration import AST, SKIP, Place, quoted
 from cdgtool.discovery.design.hierarchy import DRAWS, Hierarchy, Side
 from cdgtool.discovery.design.wiring import Net
@@ -29,6 +29,8 @@ class SystemVerilogDrivers:
         self._values: dict[Key, list[Any]] = defaultdict(list)  # the expressions that each variable is given
         self._facts: dict[Key, list[Drive]] = defaultdict(list)
         design = {one.path for one in hierarchy.instances.values() if one.side is Side.DESIGN}
+        classes: set[Any] = set()
+        waiting = [self._elaboration.root]
 
         def see(node: Any) -> Any:
             if isinstance(node, AST.InstanceSymbol) and node.hierarchicalPath in design:
@@ -37,13 +39,26 @@ class SystemVerilogDrivers:
                 return SKIP
             if isinstance(node, AST.PackageSymbol) and node.name == "uvm_pkg":
                 return SKIP
+            if isinstance(node, AST.ContinuousAssignSymbol) and _key(getattr(node.assignment, "right", None)):
+                return SKIP  # the wiring has followed it, and knows one instance from another
+            if isinstance(node, AST.ClassType):
+                if node in classes:
+                    return SKIP
+                classes.add(node)
             self._index(node)
+            # A class with parameters comes to be only where it is used, which may be after its definition was passed.
+            if isinstance(node, AST.VariableSymbol) and (kind := node.type.canonicalType).isClass:
+                waiting.extend([kind] if not kind.hierarchicalPath.startswith("uvm_pkg::") else [])
             return None
 
-        self._elaboration.root.visit(see)
+        while waiting:
+            waiting.pop().visit(see)
 
     def drives(self, net: Net) -> list[Drive]:
-        return list(dict.fromkeys(self._of_variable(net.symbol.location, set(), 0)))
+        drives = list(self._facts.get(key := net.symbol.location, ()))
+        for value in self._values.get(key, ()):
+            drives += of_assignment(list(self._of_value(value, {key}, 1)), self._place(value), quoted(value))
+        return list(dict.fromkeys(drives))
 
     def _place(self, node: Any) -> Place:
         return self._elaboration.place(node.sourceRange.start)

@@ -103,6 +103,21 @@ class Wiring:
         """The roots of the wires that its value is worked out from, in one step."""
         return {self.root(read) for reads in self._reads.get(self.root(bit), ()) for read in reads}
 
+    def readers(self, roots: set[int]) -> set[int]:
+        """The roots of the wires that are worked out from these, in one step."""
+        return {bit for read, bits in self._uses.items() if not read.isdisjoint(roots) for bit in bits}
+
+    @cached_property
+    def _uses(self) -> dict[frozenset[int], list[int]]:
+        by_reads = defaultdict(list)
+        for bit, assignments in self._reads.items():
+            for reads in assignments if self.root(bit) == bit else ():
+                by_reads[reads].append(bit)
+        uses = defaultdict(list)
+        for reads, bits in by_reads.items():
+            uses[frozenset(map(self.root, reads))] += bits
+        return uses
+
     @cached_property
     def inputs(self) -> dict[int, int]:
         """By its root, each bit that enters the design: through a port, or from an interface."""

@@ -119,10 +119,12 @@ function showPage(page) {
 function addEventRow(body, event) {
   const row = add(body, "tr", ""), state = data.states[event], hits = data.hits[event], first = data.first[event];
   const name = add(row, "td", data.names[event], { class: "name" });
-  const stray = data.stateNames[state] === "excluded" && hits > 0;
+  const stray = ["excluded", "waived"].includes(data.stateNames[state]) && hits > 0;
+  const verdict = data.causes && state !== COVERED && data.verdicts[data.causes[event]];
+  const words = data.stateNames[state] + (stray ? ", but hit" : verdict ? `: ${verdict}` : "");
   const proof = event in data.proven ? `proven \u2265 ${share(data.proven[event])}` : "";
   const style = stray ? "bad" : state === HOLE ? "warn" : state === COVERED ? "good" : "note";
-  add(row, "td", stray ? "excluded, but hit" : proof || data.stateNames[state], { class: style });
+  add(row, "td", (!stray && proof) || words, { class: style });
   add(row, "td", number(hits), { class: "num" });
   add(row, "td", data.passing ? share(hits / data.passing) : "", { class: "num" });
   add(row, "td", first || "", { class: "num" });
@@ -159,6 +161,10 @@ function setUpEvents() {
       const matches = "whole" in link.dataset ? wholeMatcher(text) : (name) => name.startsWith(text);
       showEvents(text, (event) => matches(data.spelt[event] ?? data.names[event]));
     };
+  }
+  for (const link of document.querySelectorAll("[data-cause]")) {
+    const cause = Number(link.dataset.cause);
+    link.onclick = () => showEvents(`cause ${cause}`, (event) => data.causes[event] === cause && data.states[event] !== COVERED);
   }
   sortEvents("state");
 }
@@ -226,18 +232,6 @@ function setUpCrosses() {
   chooseCross();
 }
 
-// A page served over plain HTTP, as CI servers often do, has no clipboard: the text is then shown, selected.
-async function copy(button) {
-  try {
-    await navigator.clipboard.writeText(button.dataset.copy);
-    button.textContent = "Copied";
-  } catch {
-    getSelection().selectAllChildren(add(button.parentNode.previousElementSibling, "pre", button.dataset.copy));
-    button.disabled = true;
-  }
-}
-
 drawCurve();
 setUpEvents();
 if (data.crosses.length) setUpCrosses();
-for (const button of document.querySelectorAll("[data-copy]")) button.onclick = () => copy(button);
