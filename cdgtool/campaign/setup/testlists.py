@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from cdgtool.campaign.setup.testlists_dvsim import ask_dvsim
+from cdgtool.campaign.setup.testlists_dvsim import ask_dvsim, defaults
 from cdgtool.config.lists import dvsim, riscv_dv
 from cdgtool.config.lists.reading import RUNNER, distinct_name, list_text, split_words
 from cdgtool.config.settings import MAX_COUNT
@@ -21,6 +21,7 @@ from coverage_models import limits
 from coverage_models.errors import InputError
 from coverage_models.tables import find_header, read_table
 
+_NOT_FOUND = "{} is imported, but was not found: any tests in it are missing."
 _NAME_HEADINGS = ("test", "name", "testname", "test name", "test_name", "tests")
 _RUNS_HEADINGS = ("runs", "reseed", "iterations", "seeds", "count")
 _ARGS_HEADINGS = ("args", "arguments", "plusargs", "options", "run_opts")
@@ -113,7 +114,7 @@ def _table(file: Path, found: FoundTests, name: str, runs: str, args: str) -> No
 
 def _riscv_dv(file: Path, found: FoundTests) -> None:
     listed = riscv_dv.read_list(file)
-    found.notes += [f"{name} is imported, but was not found: any tests in it are missing." for name in listed.missing]
+    found.notes += map(_NOT_FOUND.format, listed.missing)
     for entry in listed.entries:
         if "import" not in entry.keys:
             found.add(entry.name, entry.keys.get("iterations", 1), entry.args(), entry.file)
@@ -121,13 +122,11 @@ def _riscv_dv(file: Path, found: FoundTests) -> None:
 
 def _dvsim(file: Path, found: FoundTests, root: Path) -> None:
     configuration = dvsim.read_configuration(file)
+    configuration.values = defaults(configuration.project) | configuration.values
     tests, refusal = ask_dvsim(configuration)
     if tests is None:
         tests = configuration.resolved()
-        found.notes += [
-            *refusal,
-            *(f"{name} is imported, but was not found: any tests in it are missing." for name in configuration.missing),
-        ]
+        found.notes += [*refusal, *map(_NOT_FOUND.format, configuration.missing)]
     project = f"{{root}}/{files.relative(configuration.project, root)}".removesuffix("/.")
     for test in tests:
         args = [word.replace(f"{configuration.project}/", f"{project}/") for word in configuration.args(test)]

@@ -12,9 +12,17 @@ from pathlib import Path
 from typing import Any
 
 from cdgtool.config.lists.dvsim import OF_A_RUN, UVM_KEYS, Configuration, Resolved
+from cdgtool.source import git
 
 SECONDS = 300
 _INSTEAD = "so cdgtool read the file itself, by dvsim's rules"
+
+
+def defaults(project: Path) -> dict[str, str]:
+    """The values that dvsim has before it reads a file, where its command line gives none."""
+    branch = git.ask(project, "rev-parse", "--abbrev-ref", "HEAD") or "default"
+    scratch = os.environ.get("SCRATCH_ROOT") or str(project / "scratch")
+    return {"branch": branch.replace("/", "-"), "scratch_root": scratch, "variant": ""}
 
 
 def ask_dvsim(configuration: Configuration) -> tuple[list[Resolved] | None, list[str]]:
@@ -35,7 +43,7 @@ def ask_dvsim(configuration: Configuration) -> tuple[list[Resolved] | None, list
             said = [f"stopped after {SECONDS} s"]
         if not answer.exists():
             return None, [f"dvsim could not load the file, {_INSTEAD}. It said:", *(f"  {one[:500]}" for one in said)]
-        text = answer.read_text().replace(scratch, "{scratch_root}")
+        text = answer.read_text().replace(scratch, json.dumps(configuration.values["scratch_root"])[1:-1])
     return [Resolved(**test) for test in json.loads(text)], []
 
 
@@ -44,7 +52,9 @@ def _load(file: str, project: str, answer: str) -> None:
     from dvsim.flow.factory import make_cfg
     from dvsim.utils import subst_wildcards
 
-    arguments = parse_args([file, "--scratch-root", os.path.dirname(answer), "--branch", "branch"])
+    arguments = parse_args(
+        [file, "--scratch-root", os.path.dirname(answer), "--branch", defaults(Path(project))["branch"]]
+    )
     arguments.timestamp = arguments.timestamp_long = "now"
     cfg = make_cfg(Path(file), arguments, project)
     # The loader has put the folder of each run into the options already.

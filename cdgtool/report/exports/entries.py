@@ -94,9 +94,13 @@ def changed(options: Sequence[str], changes: Changes, quote: Callable[[str], str
 def differences(known: dict[str, tuple[Changes, Collection[str] | None]]) -> list[str]:
     """For each test: what the campaign gave it, and the words that its entry gives it today, if it has one."""
     gone = [name for name, (_, words) in known.items() if words is None]
-    extra = dict.fromkeys(
-        word for changes, words in known.values() for word in changes.fixed if words is not None and word not in words
+    extra: dict[str, None] = {}
+    for changes, words in known.values():
+        if words is not None:
+            # A path or a wildcard is spelt another way in a campaign file.
+            unlike = {plusarg_name(word) for word in words if re.search("[/{]", word)}
+            extra |= {word: None for word in changes.fixed if word not in words and plusarg_name(word) not in unlike}
+    warnings = [f"Your list has no entry for these, so theirs are new: {listing(gone)}."] * bool(gone)
+    return warnings + [f"The campaign also ran with these, which your list does not give: {listing(extra)}."] * bool(
+        extra
     )
-    return [f"Your list has no entry for these, so theirs are new: {listing(gone)}."] * bool(gone) + [
-        f"The campaign also ran with these, which your list does not give: {listing(extra)}."
-    ] * bool(extra)
