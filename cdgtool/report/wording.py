@@ -9,19 +9,13 @@ import shlex
 from cdgtool.analysis.holes.forecast import Forecast
 from cdgtool.analysis.knobs.terms import Kind, Term
 from cdgtool.analysis.summary import Totals
-from cdgtool.config.settings import Settings
-from cdgtool.report.counts import counted
 from cdgtool.simulators.base import Status
+from cdgtool.store.record import OUTCOMES as OUTCOMES
 from cdgtool.store.record import CampaignRecord
+from cdgtool.store.record import cost_text as cost_text
 from cdgtool.templates.knobs import Template
-
-OUTCOMES = {
-    Status.PASSED: "passed",
-    Status.FAILED: "design failure",
-    Status.TIMEOUT: "time-out",
-    Status.LOST: "lost to the infrastructure",
-    Status.BROKEN: "could not run, or left no coverage",
-}
+from cdgtool.text import counted
+from cdgtool.text import duration as duration
 
 
 def probability(value: float) -> str:
@@ -34,18 +28,6 @@ def probability(value: float) -> str:
 
 def span(low: float, high: float) -> str:
     return f"{probability(low)} to {probability(high)}"
-
-
-def duration(seconds: float) -> str:
-    for unit, size in (("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3)):
-        if seconds >= size:
-            return f"{seconds / size:.1f} {unit}"
-    return "<1 ms"
-
-
-def cost_text(settings: Settings, cost: float) -> str:
-    """A time, or a plain number in the user's own unit."""
-    return duration(cost) if settings.cost_is_time else f"{cost:,.0f}" if cost >= 100 else f"{cost:.3g}"
 
 
 def provenance(record: CampaignRecord) -> str:

@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, replace
 from importlib.util import find_spec
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +40,7 @@ from coverage_models.selection import matcher
 
 STUDY = "holes"
 TIME_LIMIT = 240.0
+_TRACES = "traces-"  # a folder for each call, since later ones use the traces of earlier ones
 _COMMIT_SECONDS = 1.0
 _WAIVABLE = (Verdict.UNREACHABLE, Verdict.BENCH)
 _NO_SOURCE = "the design's source was not found: list it under `design.sources`"
@@ -155,7 +157,7 @@ class _Examination:
             tuple(one.path for one in built.hierarchy.design),
             [name for name in self._left() if name not in kept],
             [self._record.names[event] for event in np.flatnonzero(self._hit).tolist()],
-            self._writer.folder,
+            next(path for n in count(1) if not (path := self._writer.folder / f"{_TRACES}{n}").exists()),
             sometimes={self._record.names[event] for event in np.flatnonzero(self._hit & ~always).tolist()},
             python=built.python,
             command=simulator.command,
@@ -262,6 +264,10 @@ class _Examination:
         self._writer.change("INSERT INTO causes VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
         self._writer.set(design=self._digest)
         self._writer.commit()
+        used = {Path(one.trace).parent.name for one in self._rulings.values() if one.trace}
+        for folder in self._writer.folder.glob(f"{_TRACES}*"):
+            if folder.name not in used:
+                shutil.rmtree(folder, ignore_errors=True)
         self._warn_of_unproved_waivers()
 
     def _with_lines(self, groups: list[Group], writing: Writing) -> Iterator[Cause]:
