@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ _CPP = (".c", ".cc", ".cpp", ".cxx")
 
 
 class Names(NamedTuple):
-    written: set[str]
+    written: set[tuple[str, str]]  # each with the name before it in its path
     handled: set[str]  # a handle is taken, and what becomes of it is not known
 
 
@@ -36,7 +36,7 @@ def names_in_cpp(text: str) -> Names:
     paths = [name.partition("__V")[0].split("__DOT__") for name in re.findall(r"\b\w+__DOT__\w+", text)]
     if "vpi_put_value" in text:
         paths += [name.split(".") for name in re.findall(r'"([\w.]+)[\w.\[\]]*"', text)]
-    return Names({path[-1] for path in paths}, {name for path in paths for name in path})
+    return Names({(["", *path][-2], path[-1]) for path in paths}, set())
 
 
 def names_in_python(files: Iterable[Path]) -> Names:
@@ -53,7 +53,7 @@ def names_in_python(files: Iterable[Path]) -> Names:
     return names
 
 
-def _named(node: ast.AST) -> str | None:
+def _named(node: ast.AST | None) -> str | None:
     match node:
         case ast.Attribute(value=ast.Name(id="self" | "cls")) | ast.Attribute(attr="value"):
             return None
@@ -66,41 +66,46 @@ def _named(node: ast.AST) -> str | None:
 
 
 def _note(names: Names, name: str, node: ast.AST, parents: dict[ast.AST, ast.AST]) -> None:
-    while isinstance(user := parents[node], ast.Subscript) and user.value is node:
+    above = getattr(node, "value", None)
+    while isinstance(above, ast.Subscript) and not _named(above):
+        above = above.value
+    while isinstance(user := parents[node], ast.Subscript) and user.value is node and not _named(user):
         node = user
     match user:
-        case ast.Attribute(attr="value", ctx=ast.Load()):
-            pass
-        case ast.Attribute(attr=attribute) if attribute == "value" or attribute in _SETTERS:
-            names.written.add(name)
+        case ast.Attribute(attr=attribute, ctx=use) if attribute in _SETTERS or isinstance(use, ast.Store):
+            names.written.add((_named(above) or "", name))
         case ast.Compare(ops=[ast.LtE()]) if user.left is node and isinstance(parents[user], ast.Expr):
-            names.written.add(name)  # cocotb 1's `signal <= value`
+            names.written.add((_named(above) or "", name))  # cocotb 1's `signal <= value`
+        case ast.Attribute(attr=attribute) if not attribute.startswith("_"):
+            pass
         case ast.Call(func=ast.Name(id=function) | ast.Attribute(attr=function)) if function in _WATCHERS:
             pass
         case _:
             names.handled.add(name)
 
 
-def deposited(tree: Tree, processes: Processes, names: Iterable[Names], moved: set[str]) -> set[str]:
+def deposited(tree: Tree, processes: Processes, names: Sequence[Names], moved: set[str]) -> set[str]:
     """`moved` are the variables that a simulation saw toggle: with nothing to drive one, it was written by name.
 
-    A mere handle counts for state only. Logic would overwrite a deposit at once, and a top's port is there to be read.
-    The name of a top's port means that port, unless the instance of a namesake is mentioned too.
+    A mere handle counts for state only, since logic would overwrite a deposit at once. The name of a top's port means
+    that port, unless the path of a namesake is spelt out, or its instance is handled.
     """
-    written, handled = (set().union(*column) for column in zip(*names, strict=True))
-    mentioned, found = written | handled, set()
+    paths = {path for one in names for path in one.written}
+    handled = {name for one in names for name in one.handled}
+    written, found = {name for _, name in paths}, set()
     top_ports = {tree.declaration(port["addr"])["name"] for port in tree.root.get("varsp", ())}
     for address, variables in tree.copies.items():
         declared = tree.at[address]
         name = declared["name"].rpartition(".")[2]
         for variable in () if declared.get("isParam") else variables:
             kinds = {process.kind for process in processes.writers.get(variable, ())}
-            above, _, instance = tree.scope_of(variable)["name"].rpartition(".")
-            is_port = declared["direction"] != "NONE" and not above
+            *above, around = (part.partition("[")[0] for part in tree.path(variable).split(".")[:-1])
+            is_port = name in top_ports and not above
+            is_meant = name not in top_ports or (around, name) in paths or around in handled
             if (
                 declared.get("isSigUserRWPublic")
-                or (name in written and (name not in top_ports or is_port or instance.partition("[")[0] in mentioned))
-                or (name in handled and "combinational" not in kinds and not is_port)
+                or (name in written and (is_port or is_meant))
+                or (name in handled and "combinational" not in kinds and is_meant and not is_port)
                 or (variable in moved and not kinds and "valuep" not in declared)
             ):
                 found.add(variable)

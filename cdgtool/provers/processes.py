@@ -105,11 +105,12 @@ class Processes:
             self.counting[counter].append(process)
 
     def _kind(self, process: Process) -> Kind:
-        kind, senses = process.node["type"], process.senses
+        kind = process.node["type"]
         if kind in ("INITIALSTATIC", "INITIAL"):
             return "static" if kind == "INITIALSTATIC" else "initial"
         if kind != "ALWAYS":
             return "opaque"
+        senses = process.senses
         edges = {item["edgeType"] for item in senses}
         if edges <= {"COMBO", "COMBO_STAR"}:
             return "combinational"

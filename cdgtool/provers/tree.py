@@ -173,7 +173,7 @@ class Tree:
 
     def type_of(self, node: Node) -> Node:
         found = self.at[node.get("refDTypep") or node["dtypep"]]
-        return self.type_of(found) if found["type"] in ("REFDTYPE", "ENUMDTYPE", "CONSTDTYPE") else found
+        return self.type_of(found) if found["type"] in _NAMED else found
 
     def width(self, node: Node) -> int:
         """The bits of an expression, a variable, a member or an array's element."""
@@ -224,6 +224,7 @@ class Tree:
         return counters
 
 
+_NAMED = ("REFDTYPE", "ENUMDTYPE", "CONSTDTYPE", "PARAMTYPEDTYPE", "MEMBERDTYPE")  # types that stand for another
 _EMPTY: tuple[object, ...] = ([], "UNLINKED", "")
 _INTEGRAL = frozenset(("logic", "bit", "byte", "shortint", "int", "longint", "integer", "time", "LOGIC_IMPLICIT"))
 
