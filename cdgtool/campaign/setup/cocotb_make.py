@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import shlex
 import shutil
 import subprocess
 import tempfile
@@ -16,6 +15,8 @@ from cdgtool.campaign.setup import makefiles
 from cdgtool.campaign.setup.cocotb_sources import levels_up
 from cdgtool.discovery.python.finder import FILE_KINDS
 from cdgtool.discovery.python.modules import named_modules
+from cdgtool.discovery.python.runtime.makefiles import environment as make_environment
+from cdgtool.discovery.python.runtime.makefiles import listening
 from cdgtool.discovery.python.runtime.workspace import Copy
 from cdgtool.simulators.invocation import tool_environment
 
@@ -34,12 +35,6 @@ _QUESTIONS = {
 _NO_RULE = "No rule to make target"
 _OWN_SEED = re.compile(r"\+verilator\+seed\+|\+ntb_random_seed|\s-(?:sv_?)?seed\s")
 _SECONDS = 120
-# Each dry run would start cocotb-config some twenty times, and that of cocotb 1.9 takes half a second.
-_ASKED_ONCE = """#!/bin/sh
-answer="$0 $*"
-[ -f "$answer" ] || {program} "$@" > "$answer" || {{ code=$?; rm -f "$answer"; exit $code; }}
-cat "$answer"
-"""
 
 
 @dataclass(frozen=True)
@@ -96,10 +91,6 @@ def plan(folder: Path, top: Path, words: Sequence[str], variables: Mapping[str, 
         # At its full depth, so that a path that climbs above the top is seen to.
         place = Path(os.path.realpath(scratch), "copy", top.relative_to(top.anchor))
         place.parent.mkdir(parents=True, exist_ok=True)
-        if asked := shutil.which("cocotb-config", path=environment["PATH"]):
-            Path(scratch, "cocotb-config").write_text(_ASKED_ONCE.format(program=shlex.quote(asked)))
-            Path(scratch, "cocotb-config").chmod(0o755)
-            environment["PATH"] = f"{scratch}{os.pathsep}{environment['PATH']}"
         copy = Copy(str(top), str(folder), str(place), FILE_KINDS)
         ask = _Asker(Path(copy.of(str(folder))), place, Path(os.path.realpath(scratch)), environment).ask
         found = ask(tuple(words))
@@ -139,12 +130,14 @@ class _Asker:
         """`rules` are read first, by every make that it starts too."""
         questions, first = self.scratch / "questions.mk", self.scratch / "first.mk"
         questions.write_text("".join(f"$(info cdgtool:{name}={value})\n" for name, value in _QUESTIONS.items()))
-        first.write_text(f"MAKEFILE_LIST :=\n{rules}")
+        first.write_text(f"{rules}MAKEFILE_LIST :=\n")
+        scratch, outer = str(self.scratch), {**self.environment, "PWD": str(self.folder), "LC_ALL": "C"}
+        outer["MAKEFILES"] = f"{first} {outer.get('MAKEFILES', '')}"
         return subprocess.run(
             # Even a dry run starts other makes, and Verilator's has no folder yet: -i goes on past that.
             ["make", "-n", "-i", *makefile_words(self.folder, words), "-f", str(questions)],
             cwd=self.folder,
-            env={"MAKEFILES": str(first), **self.environment, "PWD": str(self.folder), "LC_ALL": "C"},
+            env=outer | make_environment(outer, scratch, False, listening(scratch), str(self.folder)),
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,

@@ -154,7 +154,7 @@ def test_plusargs_and_the_seed_reach_each_simulator(tmp_path, environments):
     (tmp_path / "top.v").touch()
     (tmp_path / "Makefile").write_text("TOPLEVEL_LANG = verilog\n" + MAKEFILE)
     outer = {"PATH": f"{tmp_path}:{environments[2]}:{os.environ['PATH']}", simulators.SEED_VARIABLE: "77"}
-    start_up = makefiles.answering(makefiles.listen(["make"], str(tmp_path), outer), [])
+    start_up = makefiles.answering(makefiles.listen(["make"], str(tmp_path), outer, str(tmp_path)), [])
     variables = {**outer, **makefiles.environment(outer, str(tmp_path), False, start_up, str(tmp_path))}
     for simulator, start, seed in (
         ("questa", "/qrun ", "-sv_seed 77"),

@@ -124,12 +124,13 @@ def _build(arguments: argparse.Namespace, top: str, bench: str, paths: List[str]
     shutil.rmtree(_STORE, ignore_errors=True)
     os.mkdir(_STORE)
     environment = _environment(arguments, top, bench, paths, scratch)
-    rules = makefiles.environment(environment, scratch, arguments.coverage)
+    start_up = makefiles.listening(scratch) if _is_make(arguments) else ""
+    rules = makefiles.environment(environment, scratch, arguments.coverage, start_up, bench)
     # What pytest's tmp_path holds may be a source of the build, which must be there for whoever reads its record.
     code = _call(arguments.command, bench, {**environment, **rules, "PYTEST_DEBUG_TEMPROOT": _STORE})
     record: Dict[str, Any] = {}
     if _is_make(arguments):
-        record = {} if code else makefiles.listen(arguments.command, bench, environment)
+        record = {} if code else makefiles.listen(arguments.command, bench, environment, scratch)
     elif os.path.exists(os.path.join(_STORE, runners.FAILED)):
         code = code or 1
     elif any(not name.startswith("pytest-") for name in os.listdir(_STORE)):

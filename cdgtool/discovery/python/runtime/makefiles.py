@@ -9,7 +9,6 @@ import os
 import re
 import shlex
 import subprocess
-import tempfile
 from typing import Any, Dict, List, Mapping, Sequence
 
 from .simulators import PLUSARGS_VARIABLE, SEED_OPTIONS, SEED_VARIABLE, seed_words
@@ -28,12 +27,19 @@ if \[ -f \S+/simulators/Makefile\.[\w-]+ \]; then echo 1; else echo 0; fi;
         "\n", "|"
     )
 )
+# Notes each answer, and asks cocotb-config nothing twice: that of cocotb 1.9 takes half a second.
 _LISTEN = """\
-case $BASH_EXECUTION_STRING in ?*)
-  BASH_ENV=$CDGTOOL_BASH_ENV "$BASH" -c "$BASH_EXECUTION_STRING" > {folder}/$$.answer; code=$?
-  [ $code = 0 ] && printf %s "$BASH_EXECUTION_STRING" > {folder}/$$.question
-  cat {folder}/$$.answer; exit $code
+case $BASH_EXECUTION_STRING in
+  "cocotb-config --"*) cdg={folder}/${{BASH_EXECUTION_STRING//[!a-z0-9]/_}} ;;
+  ?*) cdg={others} ;;
+  *) cdg= ;;
 esac
+if [ -n "$cdg" ]; then
+  code=0
+  [ -f "$cdg.question" ] || BASH_ENV=$CDGTOOL_BASH_ENV "$BASH" -c "$BASH_EXECUTION_STRING" > "$cdg.answer" || code=$?
+  [ $code != 0 ] || printf %s "$BASH_EXECUTION_STRING" > "$cdg.question"
+  cat "$cdg.answer"; exit $code
+fi
 [ -z "$CDGTOOL_BASH_ENV" ] || . "$CDGTOOL_BASH_ENV"
 """
 # Should make compile after all, as for a test with other sources, the links to the shared build first become copies.
@@ -99,22 +105,25 @@ def answering(record: Mapping[str, Any], links: Sequence[str]) -> str:
     return _ANSWER.format(answers=answers, links=" ".join(map(shlex.quote, links)))
 
 
-def listen(command: Sequence[str], folder: str, outer: Mapping[str, str]) -> Dict[str, Any]:
+def listening(scratch: str, to_all: bool = False) -> str:
+    """bash's start-up file for a build or a dry run. The notes go in `scratch`."""
+    return _LISTEN.format(folder=shlex.quote(scratch), others=f"{shlex.quote(scratch)}/$$" * to_all)
+
+
+def listen(command: Sequence[str], folder: str, outer: Mapping[str, str], scratch: str) -> Dict[str, Any]:
     """After a build: what a dry run of its simulation asks, and which files simulations can share."""
     product = command[-1] if os.path.basename(command[-1]) in SHARED or command[-1].endswith("/simv") else ""
     words = [word for word in command if word not in (product, "regression")]
-    with tempfile.TemporaryDirectory() as scratch:
-        variables = environment(outer, scratch, False, _LISTEN.format(folder=shlex.quote(scratch)), folder)
-        done = subprocess.run(
-            [*words, "-n", "cdgtool-shell", "regression"],
-            cwd=folder,
-            env={**outer, **variables},
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-        )
-        stems = [os.path.join(scratch, name[:-9]) for name in os.listdir(scratch) if name.endswith(".question")]
-        heard = {_read(stem + ".question"): _read(stem + ".answer") for stem in stems}
+    done = subprocess.run(
+        [*words, "-n", "cdgtool-shell", "regression"],
+        cwd=folder,
+        env={**outer, **environment(outer, scratch, False, listening(scratch, to_all=True), folder)},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+    )
+    stems = [os.path.join(scratch, name[:-9]) for name in os.listdir(scratch) if name.endswith(".question")]
+    heard = {_read(stem + ".question"): _read(stem + ".answer") for stem in stems}
     # With another shell nothing would guard the shared files.
     if not re.search(rb"cdgtool-shell=(\S*/)?bash\b", done.stdout):
         return {}
