@@ -133,7 +133,7 @@ def _build(arguments: argparse.Namespace, top: str, bench: str, paths: List[str]
         record = {} if code else makefiles.listen(arguments.command, bench, environment, scratch)
     elif os.path.exists(os.path.join(_STORE, runners.FAILED)):
         code = code or 1
-    elif any(not name.startswith("pytest-") for name in os.listdir(_STORE)):
+    elif runners.has_builds(_STORE):
         record, code = {"shared": []}, 0  # a test that needs the results of a simulation has failed, at worst
     elif not code:
         print("cdgtool: no runner of cocotb's was seen to compile, so there is no build to share")

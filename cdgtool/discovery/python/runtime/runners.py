@@ -4,11 +4,13 @@ The user's Python still runs whole in each simulation. Only the compiler's comma
 build ran the same ones on the same files. isolate.py has each Python that it starts call `hook`.
 """
 
+import functools
 import json
 import os
 import shlex
 import shutil
 import sys
+from contextlib import suppress
 from typing import Any, Callable, Dict, List, Sequence, Set, Tuple
 
 from .simulators import PLUSARGS_VARIABLE, SEED_VARIABLE, seed_words
@@ -73,6 +75,17 @@ class _Steps:
             if os.path.isfile(results):
                 name = f"{os.getpid()}-{len(os.listdir(self._scratch)):06}.xml"
                 shutil.copyfile(results, os.path.join(self._scratch, name))
+
+    def libpython(self, find: Callable[[], Any]) -> Any:
+        """The search for it starts other programs, so the build's answer is kept."""
+        kept = os.path.join(self._store, "libpython.json")
+        with suppress(OSError, ValueError, KeyError), open(kept) as file:
+            return json.load(file)[sys.executable]
+        found = find()
+        if self.building:
+            with open(kept, "w") as file:
+                json.dump({sys.executable: found}, file)
+        return found
 
     def _portable(self, word: str, folder: str) -> str:
         if word.startswith(_VALUES):
@@ -240,7 +253,15 @@ _HOOKS = {
 
 
 def hook(module: Any) -> None:
-    _HOOKS[module.__name__](module, _Steps(**json.loads(os.environ[VARIABLE])))
+    steps = _Steps(**json.loads(os.environ[VARIABLE]))
+    _HOOKS[module.__name__](module, steps)
+    library: Any = sys.modules.get("find_libpython")
+    if library is not None:
+        library.find_libpython = functools.partial(steps.libpython, library.find_libpython)
+
+
+def has_builds(store: str) -> bool:
+    return any(os.path.exists(os.path.join(store, name, _INPUTS)) for name in os.listdir(store))
 
 
 def start_up(root: str) -> str:
@@ -249,8 +270,9 @@ def start_up(root: str) -> str:
 
 
 _START_UP = """\
-import os, sys
+import gc, os, sys
 
+gc.set_threshold(50000)  # this Python does little but import, and that leaves no garbage
 waiting = set({names!a})
 
 def hook(module):
