@@ -13,6 +13,7 @@ from cdgtool import __version__
 from cdgtool.cli import (
     bench,
     campaign_diff,
+    campaign_holes,
     campaign_hunt,
     campaign_replay,
     campaign_results,
@@ -37,7 +38,15 @@ EXIT_CODES: dict[type[Exception], int] = {
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 campaign = typer.Typer(no_args_is_help=True, help="Set up and run a campaign, and take its results away.")
-for module in (campaign_run, campaign_setup, campaign_results, campaign_replay, campaign_diff, campaign_hunt):
+for module in (
+    campaign_run,
+    campaign_setup,
+    campaign_results,
+    campaign_replay,
+    campaign_diff,
+    campaign_holes,
+    campaign_hunt,
+):
     campaign.add_typer(module.app)
 app.add_typer(campaign, name="campaign")
 app.add_typer(knobs.app, name="knobs")

@@ -20,6 +20,7 @@ from cdgtool.simulators import diagnosis
 from cdgtool.simulators.invocation import build_command, build_folder, command_settings
 from cdgtool.simulators.output import log_tail, read_log
 from cdgtool.source import cache, files
+from cdgtool.source.compilation import unseen_constraints
 from cdgtool.source.mirror import BUILD_LOG, FOLDER, Mirror
 from cdgtool.source.reach import reach
 from cdgtool.text import some
@@ -79,6 +80,11 @@ class InstrumentedBuild:
             shutil.copyfile(place / BUILD_LOG, self._folder / BUILD_LOG)
         lease.use()
         self._notices += found.unbuilt_notices()
+        if self._discovery.sources.systemverilog and (unseen := unseen_constraints(place, found.originals)):
+            self._notices.append(
+                "the build compiles constraints that `discover` does not list, so a knob may break them: "
+                f"{some([path.name for path in unseen])}. Add them to discover.systemverilog"
+            )
         self._look("the build ran")
 
     def notices(self) -> list[str]:
