@@ -103,6 +103,8 @@ class Locator:
     def _find_nets(self, path: str, file: str) -> list[Net]:
         """A scope may have a simulator's own top before it, or a star in it, or be only a module's name."""
         nets = self._by_last_name.get(path.rpartition(".")[2], [])
+        if not nets:
+            return []
         for spelling in (path, path.partition(".")[2]):
             if spelling in self._wiring.nets:
                 return [self._wiring.nets[spelling]]

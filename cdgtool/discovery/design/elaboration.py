@@ -6,7 +6,7 @@ import atexit
 import gc
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -43,6 +43,7 @@ class Place(NamedTuple):
 class Elaboration:
     driver: Any  # which owns the sources' text
     compilation: Any
+    _paths: dict[int, Path] = field(default_factory=dict)
 
     @cached_property
     def root(self) -> Any:
@@ -61,7 +62,9 @@ class Elaboration:
         """Of a macro's text, where the macro is used."""
         manager = self.driver.sourceManager
         at = manager.getFullyExpandedLoc(location)
-        return Place(Path(manager.getFullPath(at.buffer)), manager.getLineNumber(at))
+        if (buffer := at.buffer.id) not in self._paths:
+            self._paths[buffer] = Path(manager.getFullPath(at.buffer))
+        return Place(self._paths[buffer], manager.getLineNumber(at))
 
     def column(self, location: Any) -> int:
         manager = self.driver.sourceManager
