@@ -18,6 +18,7 @@ from coverage_models.selection import matcher
 MAX_NAME = 120
 MAX_OPTION = 40
 MAX_TOTAL = 1_000_000
+MOST_OPTIONS = 64  # of a site whose every value gets a weight
 MOST_PARTS = 12  # instances or callers of one site that get a knob each
 FLOOR_SHARE = 50  # the floors take one part in so many of the total: a loop may draw until it likes the value
 

@@ -16,6 +16,11 @@ class Reading(Catalogue):
     IN_UNKNOWN_MACRO = "it {why}: add the folder of its definition to discover.include"
     BRANCH_NOT_TAKEN = "it {why}: if the build takes it, set the macro in discover.define"
     PLAIN_VERILOG = "the copy of this file is SystemVerilog: build it as such, as with -sv or -g2012"
+    OLD_KEYWORDS = 'it is under `begin_keywords "{version}", which lacks words that the copy needs'
+    UNKNOWN_TOP = "the top module {top} is not among the sources, so every module counts as used"
+    UNKNOWN_PARAMETER = "the top module {top} has no parameter {name} that a build can set"
+    NOT_INSTANTIATED = "{name} is not instantiated under the top module {top}"
+    UNUSED_CLASS = "nothing under the top module {top} uses the class {name}"
     HOLDS_UNKNOWN_MACRO = "it holds the unknown macro `{name}"
     HOLDS_IFDEF = "it holds an `ifdef"
     MACRO_MAY_DIFFER = "it comes from the macro `{name}, which may differ in the build"
@@ -28,8 +33,10 @@ class Reading(Catalogue):
 
 class Procedural(Catalogue):
     NOT_PROCEDURAL = "it is {where}, where a function with state may not be called"
-    ALWAYS_FF = "it is in an always_ff, which may not share the knobs' variables with other processes"
-    RANDSEQUENCE = "the weights of productions are not steered"
+    ALWAYS_FF = "it is in an always_ff that a macro writes, which may not share variables with other processes"
+    RECURSIVE_PRODUCTION = "the production leads back to itself, and with other weights might never end"
+    RANDOM_ORDER = "it draws an order, which no knob steers"
+    ONE_OUTCOME = "it has only one outcome"
     OWN_SEED = "it draws from a seed of its own, whose sequence the bench may count on"
     THREAD_SEEDED = "the bench seeds this code anew, and may count on its draws repeating another's"
     ODD_ARGUMENTS = "its arguments are not one or two values"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import operator
-import re
 from collections.abc import Callable
 
 from cdgtool.discovery.systemverilog import syntax
@@ -11,7 +10,7 @@ from cdgtool.discovery.systemverilog.syntax import Node, kind
 
 Lookup = Callable[[Node], int | None]
 
-_BASES = {"b": 2, "o": 8, "d": 10, "h": 16}
+MOST_BITS = 1024  # a longer literal is data, and no bound or name
 _BINARY: dict[str, Callable[[int, int], int | None]] = {
     "AddExpression": operator.add,
     "SubtractExpression": operator.sub,
@@ -26,8 +25,11 @@ _BINARY: dict[str, Callable[[int, int], int | None]] = {
 def value(node: Node, lookup: Lookup = lambda name: None) -> int | None:
     node = syntax.bare(node)
     name = kind(node)
-    if name in ("IntegerLiteralExpression", "IntegerVectorExpression", "UnbasedUnsizedLiteralExpression"):
-        return _literal("".join(token.rawText for token in syntax.tokens(node)))
+    if name in ("IntegerLiteralExpression", "IntegerVectorExpression"):
+        number = node.getLastToken().value
+        return None if number.hasUnknown or number.getMinRepresentedBits() > MOST_BITS else int(number)
+    if name == "UnbasedUnsizedLiteralExpression":
+        return 0 if node.literal.rawText == "'0" else None
     if name in ("IdentifierName", "ScopedName"):
         return lookup(node)
     if name in ("UnaryMinusExpression", "UnaryPlusExpression"):
@@ -40,19 +42,3 @@ def value(node: Node, lookup: Lookup = lambda name: None) -> int | None:
         operand = next((value(one, lookup) for one in syntax.arguments(node)), None)
         return None if operand is None else max(operand - 1, 0).bit_length()
     return None
-
-
-def _literal(text: str) -> int | None:
-    text = text.replace("_", "").lower()
-    if len(text) > 200:
-        return None
-    if text.isdigit() or text == "'0":
-        return int(text.lstrip("'"))
-    if not (match := re.fullmatch(r"(\d{0,4})'(s?)([bodh])([0-9a-f]+)", text)):
-        return None
-    try:
-        number, width = int(match[4], _BASES[match[3]]), int(match[1] or 0)
-    except ValueError:
-        return None
-    number = number % (1 << width) if width else number
-    return number - (1 << width) if match[2] and width and number >> (width - 1) else number

@@ -115,6 +115,18 @@ class Design:
         manager = self._compilation.sourceManager
         return {_key(manager, one.syntax) if one is not None and one.syntax is not None else None for one in called}
 
+    def is_overridable(self, routine: Node) -> bool:
+        """Whether a task or function is virtual, or may be so through a base class that is not known."""
+        members = self._members.get(self.key(routine)[:3], ())
+        routines = [one for one in members if one.kind == _AST.SymbolKind.Subroutine]
+        for one in routines:
+            base = one.thisVar.type if one.thisVar else None
+            while base is not None and not base.isError:
+                base = base.canonicalType.baseClass
+            if one.isVirtual or base is not None:
+                return True
+        return not routines
+
     def key(self, node: Node) -> Key:
         *_, root = syntax.ancestors(node)
         return _key(self._managers[root], node)

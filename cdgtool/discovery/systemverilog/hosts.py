@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Protocol
 
@@ -14,7 +15,7 @@ from cdgtool.discovery.reasons.systemverilog import Reading
 from cdgtool.discovery.systemverilog import syntax
 from cdgtool.discovery.systemverilog.edits import Edit, marked, quiet
 from cdgtool.discovery.systemverilog.places import Spot, Unit, Unsteerable
-from cdgtool.discovery.systemverilog.runtime import runtime
+from cdgtool.discovery.systemverilog.runtime import Table, runtime
 from cdgtool.discovery.systemverilog.source import Source
 from cdgtool.discovery.systemverilog.symbols import Class, Symbols, scope_name
 from cdgtool.discovery.systemverilog.syntax import Node, kind
@@ -77,12 +78,22 @@ def _own_prefix(key: str) -> str:
     return f"cdg{zlib.crc32(key.encode(errors='replace')) & 0xFFFFFF:06x}_"
 
 
+@dataclass(frozen=True)
+class Parts:
+    """The knobs of a site's instances and callers."""
+
+    knobs: Sequence[Knob | None]  # by `index`, less 1. None stays as written
+    index: str  # an expression for the part that draws, or 0 for none
+    instances: Sequence[tuple[str, ...]] = ()  # as `Table` has them, if `index` asks for the instance
+
+
 class Rewrite:
-    def __init__(self, chosen: Mapping[Candidate, Knob]) -> None:
-        self.chosen = chosen
+    def __init__(self, chosen: Mapping[Candidate, Knob], parts: Mapping[Candidate, Parts]) -> None:
+        """`chosen` holds whole sites, also those of which only some parts have a knob."""
+        self.chosen, self._parts = chosen, parts
         self.edits: dict[Source, list[Edit]] = defaultdict(list)
         self._slots: dict[Host, dict[Candidate, int]] = defaultdict(dict)
-        self._called: dict[Host, list[str]] = defaultdict(list)
+        self._tables: dict[Host, Table] = defaultdict(Table)
         self._shared: set[Host] = set()
         self._next_shared = 0
 
@@ -98,13 +109,20 @@ class Rewrite:
 
     def slot(self, host: Host, candidate: Candidate) -> str:
         """The first arguments of a call: the slot, and for weights the number of options."""
-        slots = self._slots[host]
+        slots, size = self._slots[host], 1 + len(candidate.options)
         if candidate not in slots:
-            slots[candidate] = max((at + 1 + len(one.options) for one, at in slots.items()), default=0)
-        return f"{slots[candidate]}, {len(candidate.options)}" if candidate.options else str(slots[candidate])
+            ends = (at + len(self._knobs(one)) * (1 + len(one.options)) for one, at in slots.items())
+            slots[candidate] = max(ends, default=0)
+        slot, parts = str(slots[candidate]), self._parts.get(candidate)
+        if parts and (not parts.instances or host.prefix == PREFIX):
+            slot += f" + {size} * {parts.index}"
+            if parts.instances:
+                self._tables[host].instances = parts.instances
+                self.function(host, "instance")
+        return f"{slot}, {len(candidate.options)}" if candidate.options else slot
 
     def function(self, host: Host, name: str) -> str:
-        self._called[host].append(name)
+        self._tables[host].called.append(name)
         return self._prefix(host) + name
 
     def call(self, host: Host, name: str, candidate: Candidate, *arguments: object) -> str:
@@ -116,15 +134,23 @@ class Rewrite:
 
     def files(self) -> dict[Path, bytes]:
         for host, slots in self._slots.items():
-            names: dict[int, str] = {}
-            for candidate, slot in slots.items():
-                knob = self.chosen[candidate]
-                names.update(enumerate([knob.name, *(flat_names(knob) if isinstance(knob, Weights) else ())], slot))
-            code = runtime(self._called[host], names, self._prefix(host), host.qualifier)
-            self.insert(host.spot, quiet(code), _OUTERMOST)
+            table = self._tables[host]
+            for candidate, first in slots.items():
+                size = 1 + len(candidate.options)
+                for slot, knob in zip(count(first, size), self._knobs(candidate)):
+                    names = (
+                        [knob.name, *(flat_names(knob) if isinstance(knob, Weights) else ())] if knob else [""] * size
+                    )
+                    table.names.update(enumerate(names, slot))
+                    if knob and slot != first:
+                        table.wholes[slot] = first
+            self.insert(host.spot, quiet(runtime(table, self._prefix(host), host.qualifier)), _OUTERMOST)
         return {
             source.path: marked(source.text, edits).encode("latin-1") for source, edits in self.edits.items() if edits
         }
+
+    def _knobs(self, candidate: Candidate) -> list[Knob | None]:
+        return [self.chosen[candidate], *(self._parts[candidate].knobs if candidate in self._parts else ())]
 
     def _prefix(self, host: Host) -> str:
         return PREFIX if host in self._shared else host.prefix

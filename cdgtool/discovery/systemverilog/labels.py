@@ -14,10 +14,14 @@ def scope(node: Node, spot: Spot, symbols: Symbols) -> str:
     """The class or module, and the method. In a macro's body, the macro."""
     if spot.macro:
         return spot.macro
-    owner, element = symbols.class_around(node), syntax.enclosing(node, *syntax.ELEMENTS)
     method = syntax.enclosing(node, *syntax.SUBROUTINES)
-    outer = owner.name if owner else scope_name(element) if element else "" if method else spot.source.path.stem
+    outer = owner(node, symbols) or ("" if method else spot.source.path.stem)
     return f"{outer}.{syntax.last_name(method.prototype.name) if method else ''}"
+
+
+def owner(node: Node, symbols: Symbols) -> str:
+    around, element = symbols.class_around(node), syntax.enclosing(node, *syntax.ELEMENTS)
+    return around.name if around else scope_name(element) if element else ""
 
 
 def purpose(draw: Node) -> str:

@@ -44,6 +44,15 @@ class Spot:
     def branch(self) -> int:
         return self.source.branch(self.offset)
 
+    @property
+    def keywords(self) -> str:
+        """The version of the language that `begin_keywords asks for here, if any."""
+        versions = [""]
+        for offset, version in self.source.keywords:
+            if offset < self.offset:
+                versions = [*versions, version] if version else versions[:-1] or [""]
+        return versions[-1]
+
 
 class Unit:
     """One listed file with all that it includes. Before it in the tree come the files that only lend it macros."""

@@ -2,6 +2,7 @@
 // Only IEEE 1800 is used, and only what Icarus Verilog has of it. steering.py states the formulas.
 //
 // A site has a slot, cdg_i. A site with cdg_n options has the cdg_n slots after it too, one for each option.
+// Each instance or caller with a knob of its own has such slots too, and cdg_whole leads to those of the site.
 // The words in capitals are filled in by runtime.py.
 
 // The last of cdg_known says whether the file of values has been read. Neither is a static variable of cdg_knob, which
@@ -10,8 +11,33 @@ VARIABLE int cdg_values[0:SLOTS];
 VARIABLE int cdg_known[0:SLOTS];
 
 FUNCTION string cdg_name(input int cdg_i);
+  NO_INLINE
   NAMES
   return "";
+endfunction
+
+FUNCTION int cdg_whole(input int cdg_i);
+  WHOLES
+  return cdg_i;
+endfunction
+
+// In a path, the last place of the first cdg_step that starts at cdg_from or later. Below 0 if there is none.
+FUNCTION int cdg_seek(input string cdg_path, input int cdg_from, input string cdg_step);
+  int cdg_j;
+  NO_INLINE
+  for (cdg_j = cdg_from; cdg_j >= 0 && cdg_j + cdg_step.len() <= cdg_path.len(); cdg_j++)
+    if (cdg_path.substr(cdg_j, cdg_j + cdg_step.len() - 1) == cdg_step) return cdg_j + cdg_step.len() - 1;
+  return -1;
+endfunction
+
+// Which instance of its module this is, from 1, or 0 for one with no knobs of its own.
+FUNCTION int cdg_locate(input string cdg_path);
+  INSTANCES
+  return 0;
+endfunction
+
+FUNCTION int cdg_instance();
+  return cdg_located;
 endfunction
 
 // The value in slot cdg_i + cdg_k. At the default it is 0; with options, the site's own slot is 1 if any is given,
@@ -21,6 +47,7 @@ FUNCTION int cdg_knob(input int cdg_i, input int cdg_n, input int cdg_k);
     int cdg_file;
     int cdg_value;
     int cdg_j;
+    int cdg_at;
     string cdg_folder;
     string cdg_key;
     if (!$value$plusargs("FOLDER_PLUSARG=%s", cdg_folder)) cdg_folder = ".";
@@ -35,22 +62,28 @@ FUNCTION int cdg_knob(input int cdg_i, input int cdg_n, input int cdg_k);
         $fclose(cdg_file);
       end
     end
-    cdg_known[cdg_i] = 1;
-    for (cdg_j = cdg_i; cdg_j <= cdg_i + cdg_n; cdg_j++) begin
-      cdg_key = cdg_name(cdg_j);
-      cdg_key = {cdg_key, "=%d"};
-      if ($value$plusargs(cdg_key, cdg_value)) cdg_values[cdg_j] = cdg_value;
-      if (cdg_j > cdg_i && cdg_values[cdg_j] > 0) cdg_values[cdg_i] = 1;
-    end
-    for (cdg_j = cdg_i + 1; cdg_j <= cdg_i + cdg_n; cdg_j++)
-      if (cdg_values[cdg_j] < 1) cdg_values[cdg_j] = cdg_values[cdg_i];
-    cdg_key = {cdg_folder, "/DRAWN_FILE"};
-    cdg_file = $fopen(cdg_key, "a");
-    if (cdg_file != 0) begin
-      cdg_key = cdg_name(cdg_i);
-      $fdisplay(cdg_file, "%s", cdg_key);
-      $fclose(cdg_file);
-    end
+    // First the whole site, whose values a part takes unless it has its own.
+    for (cdg_at = cdg_whole(cdg_i); cdg_known[cdg_i] == 0; cdg_at = cdg_i)
+      if (cdg_known[cdg_at] == 0) begin
+        cdg_known[cdg_at] = 1;
+        for (cdg_j = 0; cdg_j <= cdg_n; cdg_j++)
+          if (cdg_values[cdg_at + cdg_j] == 0) cdg_values[cdg_at + cdg_j] = cdg_values[cdg_whole(cdg_at) + cdg_j];
+        for (cdg_j = cdg_at; cdg_j <= cdg_at + cdg_n; cdg_j++) begin
+          cdg_key = cdg_name(cdg_j);
+          cdg_key = {cdg_key, "=%d"};
+          if ($value$plusargs(cdg_key, cdg_value)) cdg_values[cdg_j] = cdg_value;
+          if (cdg_j > cdg_at && cdg_values[cdg_j] > 0) cdg_values[cdg_at] = 1;
+        end
+        for (cdg_j = cdg_at + 1; cdg_j <= cdg_at + cdg_n; cdg_j++)
+          if (cdg_values[cdg_j] < 1) cdg_values[cdg_j] = cdg_values[cdg_at];
+        cdg_key = {cdg_folder, "/DRAWN_FILE"};
+        cdg_file = $fopen(cdg_key, "a");
+        if (cdg_file != 0) begin
+          cdg_key = cdg_name(cdg_at);
+          $fdisplay(cdg_file, "%s", cdg_key);
+          $fclose(cdg_file);
+        end
+      end
   end
   return cdg_values[cdg_i + cdg_k];
 endfunction

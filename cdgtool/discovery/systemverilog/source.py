@@ -13,6 +13,7 @@ _COMMENT = re.compile(r'`"|"(?:\\.|[^"\\\n])*"|(//[^\n]*|/\*.*?\*/)', re.DOTALL)
 _INCLUDE = re.compile(r'`include\s*["<]([^">\n]+)[">]')
 _DEFINE = re.compile(r"`define[ \t]+(\w+)(?:[^\n\\]+|\\\r?\n|\\)*")
 _CONDITIONAL = re.compile(r"`(ifdef|ifndef|elsif|else|endif)\b(?:[ \t]+(\w+))?")
+_KEYWORDS = re.compile(r'`(?:begin_keywords\s*"([^"]*)"|end_keywords\b)')
 _NOT_ASCII = bytes(code if 0 < code < 127 and code != 26 else 32 for code in range(256))
 
 
@@ -58,6 +59,11 @@ class Source:
     @cached_property
     def macros_tested(self) -> set[str]:
         return {match[2] for match in _CONDITIONAL.finditer(self.code) if match[2]}
+
+    @cached_property
+    def keywords(self) -> list[tuple[int, str | None]]:
+        """Each `begin_keywords with its version, and each `end_keywords."""
+        return [(match.start(), match[1]) for match in _KEYWORDS.finditer(self.code)]
 
     def line(self, offset: int) -> int:
         return self.text.count("\n", 0, offset) + 1

@@ -25,10 +25,14 @@ _KINDS = (
     "FunctionDeclaration",
     "SystemName",
     "RandCaseStatement",
-    "RandSequenceStatement",
+    "Production",
+    "RandJoinClause",
+    "TaskDeclaration",
+    "AlwaysFFBlock",
+    *syntax.ELEMENTS,
     "StringLiteralExpression",
 )
-_METHODS = ("randomize", "srandom", "set_randstate", "rand_mode")
+_METHODS = ("randomize", "srandom", "set_randstate", "rand_mode", "shuffle")
 _MAY_CALL = re.compile("|".join([*_METHODS, "`uvm_"]))  # it saves looking at every name in a design's files
 
 
@@ -109,7 +113,11 @@ def _takes_any_bits(one: Any) -> bool:
 def _collect(unit: Unit) -> dict[str, list[Node]]:
     found = syntax.collect(members := unit.members(), _KINDS)
     if any(_MAY_CALL.search(unit.library.sources[path].code) for path in unit.paths):
-        for name in syntax.collect(members, ["IdentifierName"])["IdentifierName"]:
+        names = syntax.collect(members, ["IdentifierName", "MemberAccessExpression"])
+        for name in names["IdentifierName"]:
             if name.identifier.valueText in _METHODS:
                 found[name.identifier.valueText].append(name)
+        for name in names["MemberAccessExpression"]:  # as in process::self().srandom(1)
+            if name.name.valueText in ("srandom", "set_randstate"):
+                found[name.name.valueText].append(name)
     return found

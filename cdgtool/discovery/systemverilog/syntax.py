@@ -14,6 +14,7 @@ Token = Any
 
 TOKEN: Any = pyslang.parsing.Token
 SEMICOLON: Any = pyslang.parsing.TokenKind.Semicolon
+_IDENTIFIER: Any = pyslang.parsing.TokenKind.Identifier
 KINDS: Any = pyslang.syntax.SyntaxKind
 _KIND_NAMES: dict[Any, str] = {one: one.name for one in KINDS}
 NAMES = ("IdentifierName", "IdentifierSelectName", "ScopedName", "MemberAccessExpression")
@@ -65,6 +66,12 @@ def tokens(node: Node) -> list[Token]:
             found += [top] if top and top.rawText else []
         elif top is not None:
             stack += reversed(list(top))
+    return found
+
+
+def identifiers(node: Node) -> set[str]:
+    found: set[str] = set()
+    node.visit(lookup_table={_IDENTIFIER: lambda token: found.add(token.valueText)})
     return found
 
 
