@@ -20,6 +20,7 @@ class Sources:
     leave: tuple[str, ...] = ()
     top: str | None = None  # the module that the build elaborates
     parameters: dict[str, str] = field(default_factory=dict)  # of the top, each as SystemVerilog text
+    relaxed: bool = False  # for the what-if copy, whose limits can be relaxed
 
 
 @dataclass(frozen=True)

@@ -37,9 +37,10 @@ class SystemVerilogFinder:
         top: str | None = None,
         parameters: Mapping[str, str] = {},
         unread: Mapping[Path, str] = {},
+        texts: Mapping[Path, bytes] = {},
     ) -> None:
         """The files of `unread` are kept from slang, each for its reason, as if they did not parse."""
-        library = Library(root, paths, include)
+        library = Library(root, paths, include, texts)
         parser = Parser(library, define, unread)
         survey = Survey(library, parser, Design(parser, top, parameters))
         self.errors = survey.design.errors

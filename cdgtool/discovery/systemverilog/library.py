@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from cdgtool.discovery.candidates import Remark
@@ -23,7 +23,10 @@ def is_uvm(path: Path) -> bool:
 class Library:
     """`listed` are the files that the user named. `nearby` are the others under the root or beside those."""
 
-    def __init__(self, root: Path, listed: Sequence[Path], include: Sequence[Path]) -> None:
+    def __init__(
+        self, root: Path, listed: Sequence[Path], include: Sequence[Path], texts: Mapping[Path, bytes] = {}
+    ) -> None:
+        self._texts = texts  # in place of the files' own
         self.unreadable: list[Remark] = []
         self.sources: dict[Path, Source] = {}
         self.listed = [path for path in listed if not is_uvm(path) and self._load(path)]
@@ -44,6 +47,8 @@ class Library:
             self._by_name[path.name].append(path)
             for _, _, name in self.sources[path].defines:
                 self._definers[name].append(path)
+        self._choosers: dict[str, list[Path]] = {}
+        self._is_listed = set(self.listed)
         self._is_own: dict[Path, bool] = {}
         self._included: dict[Path, list[tuple[str, Path]]] = {}
 
@@ -79,12 +84,13 @@ class Library:
         """Where one file chooses among several definitions by including one, it is that file."""
         paths = self._definers.get(macro, [])
         names = {path.name for path in paths}
-        choosers = [
-            path
-            for path in (*self.listed, *self.nearby)
-            if len(names) > 1 and len(names.intersection(map(os.path.basename, self.sources[path].includes))) > 1
-        ]
-        return self._nearest(choosers or paths, user)
+        if len(names) > 1 and macro not in self._choosers:
+            self._choosers[macro] = [
+                path
+                for path in (*self.listed, *self.nearby)
+                if len(names.intersection(map(os.path.basename, self.sources[path].includes))) > 1
+            ]
+        return self._nearest(self._choosers.get(macro) or paths, user)
 
     def included(self, path: Path) -> list[tuple[str, Path]]:
         """Each included name that can be found, with its file."""
@@ -96,8 +102,11 @@ class Library:
     def closure(self, paths: Iterable[Path]) -> list[Path]:
         """The files, and all that they include."""
         reached = list(dict.fromkeys(paths))
+        seen = set(reached)
         for path in reached:
-            reached += dict.fromkeys(file for _, file in self.included(path) if file not in reached)
+            more = dict.fromkeys(file for _, file in self.included(path) if file not in seen)
+            seen.update(more)
+            reached += more
         return reached
 
     def _resolve(self, name: str, user: Path) -> Path | None:
@@ -113,12 +122,14 @@ class Library:
         )
 
     def _nearest(self, paths: list[Path], user: Path) -> Path | None:
-        return max(paths, key=lambda path: (path in self.listed, len(os.path.commonpath([path, user]))), default=None)
+        return max(
+            paths, key=lambda path: (path in self._is_listed, len(os.path.commonpath([path, user]))), default=None
+        )
 
     def _load(self, path: Path, quietly: bool = False) -> bool:
         try:
             if path not in self.sources:
-                self.sources[path] = Source(path)
+                self.sources[path] = Source(path, self._texts.get(path))
         except OSError as error:
             if not quietly:
                 self.unreadable.append(Remark(path, 1, General.UNREADABLE_FILE(cause=error.strerror), "file"))

@@ -57,7 +57,7 @@ FUNCTION int cdg_knob(input int cdg_i, input int cdg_n, input int cdg_k);
       cdg_file = $fopen(cdg_key, "r");
       if (cdg_file != 0) begin
         while ($fscanf(cdg_file, "%s %d", cdg_key, cdg_value) == 2)
-          for (cdg_j = 0; cdg_j < SLOTS; cdg_j++)
+          for (cdg_j = 0; cdg_j < SLOTS * cdg_known[SLOTS]; cdg_j++)  // a loop to a constant would be unrolled
             if (cdg_key == cdg_name(cdg_j)) cdg_values[cdg_j] = cdg_value;
         $fclose(cdg_file);
       end

@@ -25,9 +25,9 @@ def as_ascii(text: bytes) -> str:
 class Source:
     """The text is decoded as Latin-1, so that offsets count bytes and any encoding is written back as it was."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, data: bytes | None = None) -> None:
         self.path = path
-        self.text = unmarked(path.read_bytes().decode("latin-1"))
+        self.text = unmarked((path.read_bytes() if data is None else data).decode("latin-1"))
 
     @cached_property
     def ascii(self) -> str:
