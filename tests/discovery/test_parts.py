@@ -2,14 +2,10 @@
 
 import os
 import subprocess
-from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 
 import pytest
-
-from cdgtool.discovery import knobs as naming
-from cdgtool.discovery.systemverilog.finder import SystemVerilogFinder
 
 BENCH = (Path(__file__).parent / "parts.sv").read_text()
 VERILATOR = [

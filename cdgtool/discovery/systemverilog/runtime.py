@@ -33,7 +33,7 @@ def runtime(table: Table, prefix: str, qualifier: str) -> str:
     values = {
         "FUNCTION": f"{qualifier} function" if qualifier else "function automatic",
         "VARIABLE": qualifier or "static",
-        # A power of two in all, since Verilator 5.006 cannot compile the check of an index in a class's static function.
+        # A power of two in all: Verilator 5.006 cannot compile the check of an index in a static method.
         "SLOTS": str((1 << (max(table.names) + 1).bit_length()) - 1),
         "NAMES": _case({slot: f'"{name}"' for slot, name in table.names.items() if name}),
         "WHOLES": _case(table.wholes),

@@ -16,7 +16,7 @@ from cdgtool.discovery.systemverilog.hidden import Hidden
 from cdgtool.discovery.systemverilog.library import Library
 from cdgtool.discovery.systemverilog.parsing import Parser
 from cdgtool.discovery.systemverilog.places import Spot, Unit, Unsteerable
-from cdgtool.discovery.systemverilog.symbols import DECLARATIONS, Shape, Symbols, Variable
+from cdgtool.discovery.systemverilog.symbols import DECLARATIONS, Symbols
 from cdgtool.discovery.systemverilog.syntax import Node, Token
 
 _KINDS = (
@@ -32,8 +32,8 @@ _KINDS = (
     *syntax.ELEMENTS,
     "StringLiteralExpression",
 )
-_METHODS = ("randomize", "srandom", "set_randstate", "rand_mode", "shuffle")
-_MAY_CALL = re.compile("|".join([*_METHODS, "`uvm_"]))  # it saves looking at every name in a design's files
+_METHODS = ("srandom", "set_randstate", "shuffle")
+_MAY_CALL = re.compile("|".join(_METHODS))  # it saves looking at every name in a design's files
 
 
 class Survey:
@@ -62,20 +62,6 @@ class Survey:
         values = {value for path, value in self.design.values(node) if not instances or path in instances}
         return values.pop() if len(values) == 1 else None if values else self.symbols.value(node)
 
-    def shape(self, variable: Variable) -> Shape:
-        """As `symbols.shape`, but a type that a parameter gives is known if it is a plain vector in every instance."""
-        shape = self.symbols.shape(variable)
-        if shape.sort != "unknown":
-            return shape
-        types = self.design.types(variable.declarator)
-        for _ in range(shape.dimensions):
-            types = [one.arrayElementType.canonicalType if one.isUnpackedArray else one for one in types]
-        if not types or not all(map(_takes_any_bits, types)):
-            return shape
-        widths, signs = {one.bitWidth for one in types}, {one.isSigned for one in types}
-        width = max(widths) if len(widths) == len(signs) == 1 or max(widths) > 64 else None
-        return Shape("bits", width, signs == {True}, dimensions=shape.dimensions, is_literal=False)
-
     def is_quoted(self, unit: Unit, token: Token) -> bool:
         """Whether the token is in an argument that a macro turns into a string."""
         is_argument = unit.manager.isMacroArgLoc(token.location)
@@ -99,15 +85,6 @@ class Survey:
         except Unsteerable as reason:
             del self.candidates[before:]
             self.skip(spot, kind, reason.args[0])
-
-
-def _takes_any_bits(one: Any) -> bool:
-    one = one.canonicalType
-    if not one.isIntegral or one.isEnum or one.isTaggedUnion:
-        return False
-    if one.isPackedArray:
-        return _takes_any_bits(one.arrayElementType)
-    return not one.isScope or all(_takes_any_bits(member.type) for member in one)
 
 
 def _collect(unit: Unit) -> dict[str, list[Node]]:
