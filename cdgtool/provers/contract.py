@@ -17,6 +17,7 @@ class Request:
     holes: Sequence[str]
     hit: Sequence[str]  # every event that a simulation hit; their toggles show which inputs never moved
     folder: Path  # traces are written here
+    missed: Sequence[str] = ()  # other events that no simulation hit: they need no verdict, but show inputs too
     sometimes: Collection[str] = ()  # the events that only some of the simulations hit
     python: tuple[Path, ...] = ()  # a cocotb bench's files, which may write into the design by name
     command: str = ""  # of a simulation, which may ask for random initial values

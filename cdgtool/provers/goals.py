@@ -56,7 +56,8 @@ class Problem:
         self._processes = Processes(self.tree, request.instances)
         self.instances = self._processes.instances
         finder = Points(self.tree, top)
-        self._points = {name: [] if self._is_foreign else finder.find(name) for name in (*request.holes, *request.hit)}
+        self._unhit = *request.holes, *request.missed
+        self._points = {name: [] if self._is_foreign else finder.find(name) for name in (*self._unhit, *request.hit)}
         cpp = cpp_text(compilation)
         poked = self._find_deposits(cpp)
         random_start = self._is_foreign or _RANDOM_START.search(f"{request.command}\n{cpp}") is not None
@@ -103,16 +104,16 @@ class Problem:
         return [bits[point.bit] for bits in words]
 
     def _still_bits(self) -> dict[int, Still]:
-        """The wires that never fell. An event that is neither a hole nor hit says nothing."""
+        """The wires that never fell. An event that the request does not list says nothing."""
         rose: dict[tuple[str, int], tuple[bool, bool]] = {}
         sometimes = set(self._request.sometimes)
-        for names, was_hit in ((self._request.holes, False), (self._request.hit, True)):
+        for names, was_hit in ((self._unhit, False), (self._request.hit, True)):
             for name in names:
                 for point in self._points[name]:
                     if point.comment.endswith(RISE):
                         rose[point.address, point.bit] = was_hit, name not in sometimes and len(point.scopes) == 1
         still = {}
-        for point in (point for name in self._request.holes for point in self._points[name]):
+        for point in (point for name in self._unhit for point in self._points[name]):
             if point.comment.endswith(FALL) and (seen := rose.get((point.address, point.bit))):
                 try:
                     still.update(
