@@ -78,8 +78,12 @@ class FreeFields:
         for call in self._families.calls:
             self._note_call(call, owner, variable, free)
         self._note_modes(owner, variable, free)
-        is_listed_unseen = self._survey.hidden.find(r"randomize(?<![:\w]randomize)\s*\(\s*[^\s)]")
-        free.is_flag_random |= bool(free.calls or is_listed_unseen) or self._calls_hooks(owner)
+        receivers = (call.receiver for call in self._families.calls if call.arguments and not call.is_scope)
+        is_listed = any(may_be(one, owner) or self._families.may_hold(one, owner) for one in receivers)
+        if is_listed or self._survey.hidden.find(r"randomize(?<![:\w]randomize)\s*\(\s*[^\s)]"):
+            # Verilator turns off the modes of the variables that are not listed, and then runs pre_randomize.
+            free.is_flag_random = free.has_mode = True
+        free.is_flag_random |= bool(free.calls) or self._calls_hooks(owner)
         return free
 
     def _may_mean(self, step: Node, variable: Variable, call: Call | None = None) -> bool:
@@ -101,7 +105,6 @@ class FreeFields:
             is_it, holds_it = False, any(not one or one.sort == "handle" or one.is_opaque for one in shapes)
         else:
             is_it, holds_it = may_be(call.receiver, owner), self._families.may_hold(call.receiver, owner)
-            free.is_flag_random |= bool(call.arguments) and (is_it or holds_it)
         ways = [steps for clause in call.clauses for steps in clause.values_of(variable.name)]
         ways = [steps for steps in ways if self._may_mean(steps[-1], variable, call)]
         if call.is_scope:  # no hook runs for a field that is itself an argument
