@@ -224,7 +224,8 @@ def _construction(shape: Shape, knob: Knob, name: str, part: str = "") -> str:
     if isinstance(knob, Weights):
         kind = "Bands" if shape.edges else "Weights"
         arguments.append(repr(dict(zip(knob.options, knob.default, strict=True))))
-        slots = list(shape.edges) or [None if slot is None else knob.options[slot] for slot in shape.slots]
+        slots: list[object] = [None if slot is None else knob.options[slot] for slot in shape.slots]
+        slots = [*shape.edges] or slots
         arguments += [repr(slots)] * (slots != list(knob.options))
     return f"_odds.{kind}({', '.join(arguments + [f'part={part!r}'] * bool(part))})"
 

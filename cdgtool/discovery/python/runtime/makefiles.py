@@ -53,12 +53,12 @@ esac
 [ -z "$CDGTOOL_BASH_ENV" ] || . "$CDGTOOL_BASH_ENV"
 """
 # make reads this before the user's Makefile, so it adds to variables only for the targets that start a simulation.
-# Riviera, Active-HDL, Questa and DSim do not hand SIM_CMD_SUFFIX to the simulation. For Icarus, cocotb 2 has FST after
+# Riviera, Active-HDL, Questa, DSim and CVC's interpreter do not get SIM_CMD_SUFFIX. For Icarus, cocotb 2 has FST after
 # the design; PLUSARGS would hide its COCOTB_PLUSARGS, by way of its function `deprecate`.
 _RULES = """\
 MAKEFILE_LIST :=
 cdg_name = $(firstword $(subst -, ,$(SIM_LOWERCASE)))
-cdg_suffix = $(if $(filter riviera activehdl questa modelsim dsim,$(cdg_name)),$(filter +%,$(SIM_CMD_SUFFIX)))
+cdg_suffix = $(if $(filter riviera activehdl questa modelsim dsim cvc,$(cdg_name)),$(filter +%,$(SIM_CMD_SUFFIX)))
 cdg_words = $(cdg_seed_$(cdg_name)) $({plusargs}) $(cdg_suffix)
 cdg_for = $(if $(filter $(1),$(cdg_name)),$(cdg_words))
 %runsim.do %runsim.tcl: override ASIM_ARGS += $(cdg_words)
@@ -66,7 +66,8 @@ cdg_for = $(if $(filter $(1),$(cdg_name)),$(cdg_words))
 %.xml: override VSIM_ARGS += $(if $(QRUN_CMD),$(cdg_words))
 %.xml: override RUN_ARGS += $(call cdg_for,dsim)
 %.xml: override EXTRA_ARGS += $(call cdg_for,xcelium ius)
-%.xml: override SIM_ARGS += $(call cdg_for,verilator vcs ghdl cvc)
+%.xml: override SIM_ARGS += $(call cdg_for,verilator vcs ghdl)
+%sim.vvp: override CVC_ARGS += $(if $(filter 1,$(CVC_ITERP)),$(cdg_words))
 %.xml: override NVC_R_ARGS += $(cdg_words)
 %.xml: override FST += $(call cdg_for,icarus)
 %.xml: override PLUSARGS += $(if $(value deprecate),,$(call cdg_for,icarus))

@@ -109,7 +109,8 @@ class Copy:
         def is_named(name: str) -> bool:
             return not command or words.issuperset(_WORD.findall(name))
 
-        wanted, room = set(), ALL_FILES
+        wanted: Set[str] = set()
+        room = ALL_FILES
         while True:
             scripts = [path for path in unread if self._is_script(path) and is_named(_stem(path))] if command else []
             named = [folder for folder in folders if is_named(os.path.basename(folder))]
