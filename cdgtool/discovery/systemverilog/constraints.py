@@ -10,6 +10,7 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 from cdgtool.discovery.candidates import Candidate
+from cdgtool.discovery.knobs import MOST_OPTIONS
 from cdgtool.discovery.reasons.constraints import Constrained, Typed
 from cdgtool.discovery.sites import Steering
 from cdgtool.discovery.systemverilog import conditions, labels, syntax
@@ -19,7 +20,7 @@ from cdgtool.discovery.systemverilog.preferences import Preference, SetItem, num
 from cdgtool.discovery.systemverilog.survey import Survey
 from cdgtool.discovery.systemverilog.symbols import Shape, Variable, spelling
 from cdgtool.discovery.systemverilog.syntax import Node, kind
-from cdgtool.discovery.systemverilog.values import MOST_OPTIONS, elements, limits, options_of, shape_of
+from cdgtool.discovery.systemverilog.values import elements, limits, options_of, shape_of
 
 _SETS = ("ExpressionOrDist", "InsideExpression")
 _LARGEST = 2**62

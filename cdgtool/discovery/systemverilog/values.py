@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from cdgtool.discovery.candidates import Candidate
+from cdgtool.discovery.knobs import MOST_OPTIONS
 from cdgtool.discovery.reasons.constraints import Typed
 from cdgtool.discovery.systemverilog import syntax
 from cdgtool.discovery.systemverilog.hosts import Host, Rewrite
@@ -14,7 +15,6 @@ from cdgtool.discovery.systemverilog.places import Spot, Unsteerable
 from cdgtool.discovery.systemverilog.survey import Survey
 from cdgtool.discovery.systemverilog.symbols import Shape, Variable, scope_name
 
-MOST_OPTIONS = 64
 MOST_BITS = 4  # of a field whose every value gets a weight
 
 
