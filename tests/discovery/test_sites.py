@@ -102,7 +102,7 @@ UNSAFE = {
     "seeds the object": "class c; function new(); srandom(1); endfunction\n rand int x; endclass",
     "goes on to use": "module m; int x; initial if (std::randomize(x)) $display(x); endmodule",
     "struct": "typedef struct packed { bit a; } x_t; class c; rand x_t x; endclass",
-    "associative": "class c; rand int x[string]; constraint k { foreach (x[i]) x[i] inside {[0:9]}; } endclass",
+    "associative": "class c; rand int x[string]; constraint k { foreach (x[i]) x[i] < 9; } endclass",
     "has a label": "module m; int x; initial a: assert (std::randomize(x) with { x inside {1, 2}; }); endmodule",
 }
 
