@@ -27,6 +27,7 @@ from cdgtool.discovery.systemverilog.symbols import scope_name
 from cdgtool.discovery.systemverilog.syntax import Node, kind
 from cdgtool.templates.knobs import Knob
 
+MOST_KNOBS = 32  # of all the sites of one module or routine. Two instances or callers are always told apart
 _CALLER = "cdg_caller"
 _NO_WARNING = "/*verilator lint_save*//*verilator lint_off IMPLICITSTATIC*/"
 _PROCESSES = ("InitialBlock", "FinalBlock", "AlwaysBlock", "AlwaysFFBlock")
@@ -102,7 +103,7 @@ class Splitter:
             known = self._instances.get(module.start)
             instances = known or self._instances.setdefault(module.start, self._instances_of(module))
             is_local = all(module.holds(call.spot) for group in callers.groups for call in group)
-            if instances.groups and (not is_local or len(instances.groups) * len(callers.groups) > MOST_PARTS):
+            if instances.groups and (not is_local or len(instances.groups) * len(callers.groups) > self._most(inner)):
                 callers = _Callers()
         if not instances.groups and not callers.groups:
             return [site]
@@ -131,6 +132,10 @@ class Splitter:
                     out.insert(call.spot, call.text.format(number))
         return out
 
+    def _most(self, scope: Scope) -> int:
+        sites = sum(scope.holds(spot) for spot, _ in self._survey.candidates)
+        return min(MOST_PARTS, max(2, MOST_KNOBS // sites))
+
     def _instances_of(self, module: Scope) -> _Instances:
         name, design = scope_name(module.node), self._survey.design
         found = design.instances.get(name, [])
@@ -148,7 +153,7 @@ class Splitter:
             groups = defaultdict(list)
             for one in found:
                 groups[tuple(re.sub(r"\[.*", index, step) for step in one.steps)].append(one.path)
-            if 1 < len(groups) <= MOST_PARTS:
+            if 1 < len(groups) <= self._most(module):
                 return _Instances(groups, not design.is_whole and bool(self._survey.hidden.find(_word(name))))
         return _Instances()
 
@@ -176,7 +181,7 @@ class Splitter:
             groups = defaultdict(list)
             for one in sorted(calls, key=lambda one: (one.spot.source.path, one.spot.offset)):
                 groups[place(one)].append(one)
-            if 1 < len(groups) <= MOST_PARTS:
+            if 1 < len(groups) <= self._most(routine):
                 return _Callers(ports, list(groups.values()), has_rest or len(calls) < len(uses))
         return _Callers()
 

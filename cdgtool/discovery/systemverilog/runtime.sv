@@ -3,7 +3,8 @@
 //
 // A site has a slot, cdg_i. A site with cdg_n options has the cdg_n slots after it too, one for each option.
 // Each instance or caller with a knob of its own has such slots too, and cdg_whole leads to those of the site.
-// The words in capitals are filled in by runtime.py.
+// The words in capitals are filled in by runtime.py. READ puts the knob in cdg_v, and saves the call of cdg_knob after
+// the first: on Icarus a call costs more than a draw.
 
 // The last of cdg_known says whether the file of values has been read. Neither is a static variable of cdg_knob, which
 // Verilator 5.006 lacks.
@@ -155,7 +156,7 @@ endfunction
 // In place of $urandom_range: with a tilt, with a chance, and with weights.
 FUNCTION int unsigned cdg_range(input int cdg_i, input int unsigned cdg_x, input int unsigned cdg_y);
   int cdg_v;
-  cdg_v = cdg_knob(cdg_i, 0, 0);
+  READ;
   if (cdg_v == 0) return $urandom_range(cdg_x, cdg_y);
   if (cdg_x < cdg_y) return cdg_x + cdg_offset(cdg_v, 64'd1 + cdg_y - cdg_x);
   return cdg_y + cdg_offset(cdg_v, 64'd1 + cdg_x - cdg_y);
@@ -164,7 +165,7 @@ endfunction
 FUNCTION int unsigned cdg_range_chance(input int cdg_i, input longint cdg_a, input longint cdg_b, input int unsigned cdg_x,
                                        input int unsigned cdg_y);
   int cdg_v;
-  cdg_v = cdg_knob(cdg_i, 0, 0);
+  READ;
   if (cdg_v == 0) return $urandom_range(cdg_x, cdg_y);
   if (cdg_x < cdg_y) return cdg_either(cdg_v, cdg_x, cdg_y, cdg_a, cdg_b);
   return cdg_either(cdg_v, cdg_y, cdg_x, cdg_a, cdg_b);
@@ -183,7 +184,7 @@ FUNCTION int unsigned cdg_bits(input int cdg_i, input int unsigned cdg_drawn);
   int cdg_v;
   int cdg_ones;
   int cdg_k;
-  cdg_v = cdg_knob(cdg_i, 0, 0);
+  READ;
   if (cdg_v == 0) return cdg_drawn;
   if ($urandom_range(AS_WRITTEN, 1) == 1) return cdg_drawn;
   cdg_ones = 32 + 31 * cdg_v / 100;
@@ -197,14 +198,14 @@ endfunction
 // The same before `% cdg_size`.
 FUNCTION int unsigned cdg_mod(input int cdg_i, input int unsigned cdg_drawn, input longint cdg_size);
   int cdg_v;
-  cdg_v = cdg_knob(cdg_i, 0, 0);
+  READ;
   if (cdg_v == 0 || cdg_size <= 0) return cdg_drawn;
   return cdg_offset(cdg_v, cdg_size);
 endfunction
 
 FUNCTION int cdg_signed_mod(input int cdg_i, input int cdg_drawn, input longint cdg_size);
   int cdg_v;
-  cdg_v = cdg_knob(cdg_i, 0, 0);
+  READ;
   if (cdg_v == 0 || cdg_size <= 0) return cdg_drawn;
   return cdg_offset(cdg_v, 2 * cdg_size - 1) - cdg_size + 1;
 endfunction
@@ -212,7 +213,7 @@ endfunction
 FUNCTION int unsigned cdg_mod_chance(input int cdg_i, input longint cdg_a, input longint cdg_b, input int unsigned cdg_drawn,
                                      input longint cdg_size);
   int cdg_v;
-  cdg_v = cdg_knob(cdg_i, 0, 0);
+  READ;
   if (cdg_v == 0 || cdg_size <= 0) return cdg_drawn;
   return cdg_either(cdg_v, 0, cdg_size - 1, cdg_a, cdg_b);
 endfunction
