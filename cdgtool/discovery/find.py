@@ -13,7 +13,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from cdgtool.discovery.candidates import Candidate, Finder, Remark
+from cdgtool.discovery.candidates import Candidate, Error, Finder, Remark
 from cdgtool.discovery.checking import Failure, at_fault
 from cdgtool.discovery.knobs import choose_knobs, site_of
 from cdgtool.discovery.reasons import General
@@ -179,7 +179,11 @@ def _discover(request: _Request) -> Found:
 def _faulty(finder: Finder, chosen: Mapping[Candidate, Knob]) -> dict[Candidate, str]:
     """The sites whose copy has an error that the original lacks. The parts of one site share an edit."""
     sites = list(dict.fromkeys(one.shared or one for one in chosen))
-    before: set[tuple[Path, int, str]] | None = None
+    before: set[object] | None = None
+
+    def marks(error: Error) -> set[object]:
+        """A copy has the original's lines, and may repeat one of its errors there, or where it copies a statement."""
+        return {(error.path, error.line, error.code), (error.path, error.code, error.message)}
 
     def attempt(left: frozenset[Candidate]) -> Failure[Candidate] | None:
         nonlocal before
@@ -189,9 +193,8 @@ def _faulty(finder: Finder, chosen: Mapping[Candidate, Knob]) -> dict[Candidate,
             return Failure(f"{type(error).__name__}: {error}")
         if not texts or not (errors := finder.errors(texts)):
             return None
-        before = {error[:3] for error in finder.errors({})} if before is None else before
-        # A copy has the original's lines. Where the original has an error, the copy may repeat it.
-        if not (new := next((error for error in errors if error[:3] not in before), None)):
+        before = {mark for error in finder.errors({}) for mark in marks(error)} if before is None else before
+        if not (new := next((error for error in errors if before.isdisjoint(marks(error))), None)):
             return None
         near = [site for site in sites if site.path == new.path]
         return Failure(new.message, sorted(near, key=lambda site: abs(site.line - new.line)))
