@@ -5,7 +5,7 @@ IBEX ?= $(shell "$(CDG_PYTHON)" -c 'import pythondata_cpu_ibex as p; print(p.dat
 
 # conda-forge's Verilator names a compiler that may not be installed, so ours is passed on.
 # CURDIR=. lets its makefile work in a folder whose path has spaces.
-obj/Vtb: $(wildcard tb/*) Makefile | tools
+obj/Vtb: $(wildcard tb/* *.sv) Makefile | tools
 	@mkdir -p obj && ln -sfn "$(IBEX)" obj/ibex
 	@$(VERILATOR) --binary --coverage --quiet -j 2 --output-split 0 --Mdir obj --top-module tb \
 	  -Wno-fatal -Wno-lint -Wno-style -f tb/files.f \

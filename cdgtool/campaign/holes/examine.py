@@ -159,6 +159,7 @@ class _Examination:
             [self._record.names[event] for event in np.flatnonzero(self._hit).tolist()],
             next(path for n in count(1) if not (path := self._writer.folder / f"{_TRACES}{n}").exists()),
             sometimes={self._record.names[event] for event in np.flatnonzero(self._hit & ~always).tolist()},
+            missed=[self._record.names[event] for event in np.flatnonzero(~self._hit).tolist()],
             python=built.python,
             command=simulator.command,
             time_limit=time_limit,
