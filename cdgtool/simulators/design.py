@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
 import re
 import shlex
@@ -44,10 +45,16 @@ class Built:
         except InputError as error:
             raise InputError(error.cause, error.fix, self.settings.file) from None
 
-    @property
+    @cached_property
     def digest(self) -> str:
-        """Empty if the design is not known in full, and then nothing that was proved on one holds."""
-        return "" if self.compilation.gaps else self.hierarchy.digest
+        """DESIGN:BENCH. Empty if the design is not known in full, and then nothing that was proved on one holds."""
+        if self.compilation.gaps or not self.hierarchy.digest:
+            return ""
+        bench = hashlib.sha256()
+        for path in (*self.compilation.files, *sorted(self.compilation.also_read), *self.python):
+            with suppress(OSError):
+                bench.update(self.original(path).read_bytes())
+        return f"{self.hierarchy.digest}:{bench.hexdigest()[:16]}"
 
     @cached_property
     def python(self) -> tuple[Path, ...]:

@@ -1,7 +1,7 @@
 """What is known of a campaign's holes: their causes as stored, and what those and the waivers are worth today.
 
 A cause holds only while its evidence does. A proof is about one design, and a blocked hole is blocked only until the
-input that was held moves. Events are kept by name, which outlasts their numbers.
+bench is edited or the input that was held moves. Events are kept by name, which outlasts their numbers.
 """
 
 from __future__ import annotations
@@ -43,7 +43,7 @@ class Cause:
     events: tuple[str, ...]
     file: str | None = None
     line: int | None = None
-    design: str = ""  # the digest of the design that it was shown on, if it rests on one
+    design: str = ""  # what it was shown on: nothing, a design's digest, or DESIGN:BENCH
     details: dict[str, Any] = field(default_factory=dict)  # `held` lists the toggles whose first hit voids it
 
     def row(self) -> tuple[Any, ...]:
@@ -55,7 +55,7 @@ class Cause:
 @dataclass(frozen=True)
 class Findings:
     causes: tuple[Cause, ...] = ()  # in the order in which reports show them
-    design: str = ""  # the digest of the design that the campaign last ran on, where that is known
+    design: str = ""  # DESIGN:BENCH, the digests of what the campaign last ran on, where that is known
 
     @staticmethod
     def of(rows: Iterable[Sequence[Any]], design: object) -> Findings:
@@ -107,10 +107,11 @@ def standing(settings: Settings, findings: Findings, names: Sequence[str], hit: 
     def events(some: Iterable[str]) -> list[int]:
         return [number[name] for name in some if name in number]
 
-    causes = [cause for cause in findings.causes if cause.design in ("", findings.design)]
+    design = findings.design.partition(":")[0]
+    causes = [cause for cause in findings.causes if cause.design in ("", design, findings.design)]
     notices = []
     if len(causes) < len(findings.causes):
-        notices.append("the design has changed since its holes were examined: run `cdgtool campaign holes` again")
+        notices.append("the source has changed since the holes were examined: run `cdgtool campaign holes` again")
     proofs = (cause for cause in causes if cause.verdict is Verdict.UNREACHABLE)
     if refuted := [event for cause in proofs for event in events(cause.events) if hit[event]]:
         notices.append(f"a simulation hit {names[refuted[0]]}, which was proved unreachable: all proofs are withdrawn")
@@ -130,7 +131,7 @@ def standing(settings: Settings, findings: Findings, names: Sequence[str], hit: 
         shown[own] = cause.verdict in (Verdict.UNREACHABLE, Verdict.BENCH)
         held[events(cause.details.get("held", ()))] = True
 
-    waived, stale = _waived(settings, "" if refuted else findings.design, names, shown)
+    waived, stale = _waived(settings, "" if refuted else design, names, shown)
     if count := int((stale & ~hit).sum()):
         notices.append(
             f"{count:,} waived {'hole is' if count == 1 else 'holes are'} open again, since the waivers were not "

@@ -1,13 +1,19 @@
 import shutil
+from pathlib import Path
+from urllib.parse import unquote, urlparse
 
 import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.select import Select
 
+from cdgtool.config.waivers import Waiver
+from cdgtool.provers import prove
+from cdgtool.provers.contract import Basis, Finding
 from cdgtool.report.html import html_report
 from cdgtool.store.reader import read_campaign
 from cdgtool.templates.knobs import Flag
+from tests.holes.conftest import Bench
 
 pytestmark = pytest.mark.system
 
@@ -27,7 +33,7 @@ def browser():
 @pytest.fixture
 def show(browser, tmp_path):
     def load(record):
-        (tmp_path / "report.html").write_text(html_report(record), encoding="utf-8")
+        (tmp_path / "report.html").write_text(html_report(record, tmp_path), encoding="utf-8")
         browser.get((tmp_path / "report.html").as_uri())
         return browser
 
@@ -103,3 +109,28 @@ def test_100_000_events_put_one_page_in_the_document(show, campaign):
     click(page, "#next")
     assert column(page)[0] == "top.cg0.bin60"
     assert search(page, "99999") == ["top.cg99.bin99999"]
+
+
+def test_a_cause_has_its_source_line_its_evidence_its_trace_and_its_events(show, tmp_path, monkeypatch):
+    def findings(request):
+        request.folder.mkdir()
+        (request.folder / "a #1.vcd").write_text("$enddefinitions $end")
+        yield Basis("", ("Values are two-state.",))
+        yield Finding(("toggle.TOP.tb.dut.full:0->1",), "reachable", "replayed", trace=request.folder / "a #1.vcd")
+        yield Finding(("toggle.TOP.tb.dut.busy:0->1",), "unreachable", "induction")
+
+    monkeypatch.setattr(prove, "prove", findings)
+    waivers = [Waiver(("*.clk:1->0", "*.done:*"), "no matter")]
+    page = show(Bench(tmp_path).examine(waivers=waivers))
+    titles = [title.text.split()[0] for title in page.find_elements(By.CSS_SELECTOR, "#causes h3")]
+    assert titles == ["Blocked", "Reachable", "Unknown", "Unreachable", "The"]
+    first = page.find_element(By.CSS_SELECTOR, ".cause").text
+    assert "flush never rose" in first and "tb.sv:22  vif.flush <= 0; // <b>never</b>" in first and "Evidence" in first
+    assert "two-state" in page.find_element(By.ID, "assumptions").text
+    assert "clk:1->0" in page.find_element(By.ID, "wrongly-waived").text
+    trace = urlparse(page.find_element(By.CSS_SELECTOR, "a.trace").get_property("href")).path
+    assert Path(unquote(trace)).read_text() == "$enddefinitions $end"
+    click(page, ".cause a[data-cause]")
+    assert len(column(page)) == 6 and set(column(page, 2)) == {"hole: blocked"}
+    search(page, "clk")
+    assert sorted(column(page, 2)) == ["covered", "waived, but hit"]

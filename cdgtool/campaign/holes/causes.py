@@ -267,7 +267,7 @@ class Writing:
             tuple(point.name for point in group.points),
             place and self._shown(place.file),
             place and place.line,
-            "" if is_outside else self._digest,
+            "" if is_outside else self._digest if group.verdict is Verdict.BLOCKED else self._digest.partition(":")[0],
             details,
         )
 

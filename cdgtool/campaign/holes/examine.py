@@ -30,6 +30,7 @@ from cdgtool.engine.runner import StopRequest
 from cdgtool.provers.contract import Basis, Constant, Finding, Held, Progress, Request, Withdrawal
 from cdgtool.simulators.design import Built, built_design
 from cdgtool.simulators.factory import make_simulator
+from cdgtool.store.database import decoding
 from cdgtool.store.proofs import Cause, Verdict
 from cdgtool.store.reader import read_tables
 from cdgtool.store.record import CampaignRecord
@@ -150,7 +151,8 @@ class _Examination:
         from cdgtool.provers.prove import prove
 
         basis = self._basis(built)
-        kept = self._recall(basis, time_limit)
+        with decoding(self._writer.path):
+            kept = self._recall(basis, time_limit)
         always = self._record.tally.hits == len(passing_rows(self._record))
         request = Request(
             built.compilation,
