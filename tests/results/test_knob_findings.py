@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 from cdgtool.analysis.holes.untried import untried
-from cdgtool.analysis.knobs.breaking import breaking_and_suspect_knobs
+from cdgtool.analysis.knobs.breaking import breaking_and_suspect_knobs, suspects
 from cdgtool.analysis.knobs.influence import influence
-from cdgtool.analysis.knobs.suspects import suspects
 from cdgtool.report.html import html_report
 from cdgtool.report.json_report import json_report
 from cdgtool.simulators.base import Status
@@ -71,7 +70,15 @@ def test_no_knob_is_suspect_where_failures_come_by_chance_or_with_the_number_of_
         points = rng.uniform(-0.5, 0.5, (100, 150)) * (rng.random((100, 150)) < density)
         spoilt = rng.random(150) < 0.15 * (1 + power) * density**power
         found = suspects(np.vstack([points, -points]), spoilt, (points != 0).sum(axis=0), np.tile(np.arange(100), 2))
-        assert all(one.chance < 0.75 for one in found)
+        assert not found
+
+
+def test_both_ends_of_a_knob_and_a_limit_that_seldom_spoils_are_found():
+    rng = np.random.default_rng(0)
+    points = rng.uniform(-0.5, 0.5, (10, 900))
+    spoilt = (abs(points[0]) > 0.47) | ((points[1] > 0) & (rng.random(900) < 0.15))
+    found = suspects(np.vstack([points, -points]), spoilt, np.ones(900), np.tile(np.arange(10), 2))
+    assert sorted(one.input for one in found) == [0, 1, 10]
 
 
 def test_a_knob_that_was_seldom_moved_is_not_called_idle(campaign):
