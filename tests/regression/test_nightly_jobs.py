@@ -15,12 +15,12 @@ import yaml
 from cdgtool.config.load import load_settings
 from tests.regression.support import CAMPAIGN, SCRIPT, write
 
-PAGE = (Path(__file__).parents[2] / "docs" / "nightly.md").read_text()
-SAMPLE, GITLAB, GITHUB = re.findall(r"```yaml\n(.*?)```", PAGE, re.S)
+DOCS = Path(__file__).parents[2] / "docs"
+PAGE, FILES = (DOCS / "regression.md").read_text(), {path.name: path.read_text() for path in (DOCS / "ci").iterdir()}
 
 
 def gitlab():
-    job = yaml.safe_load(GITLAB)["nightly"]
+    job = yaml.safe_load(FILES["gitlab-ci.yml"])["nightly"]
     assert job["cache"]["when"] == job["artifacts"]["when"] == "always"
     shown = [*job["artifacts"]["paths"], job["artifacts"]["reports"]["junit"]]
     return SimpleNamespace(
@@ -29,7 +29,7 @@ def gitlab():
 
 
 def github():
-    steps = yaml.safe_load(GITHUB)["jobs"]["regression"]["steps"]
+    steps = yaml.safe_load(FILES["github-nightly.yml"])["jobs"]["regression"]["steps"]
     kinds = [step.get("uses", "run").partition("@")[0].rpartition("/")[2] for step in steps]
     assert kinds == ["checkout", "restore", "run", "save", "upload-artifact"]
     _, restore, run, save, upload = steps
@@ -39,7 +39,7 @@ def github():
 
 
 def jenkins():
-    stages, always = re.search(r"```groovy\n(.*?)```", PAGE, re.S)[1].split("always {")
+    stages, always = FILES["Jenkinsfile"].split("always {")
     archived, results = (re.search(rf"{key}: '(.*?)'", always)[1].split(", ") for key in ("artifacts", "testResults"))
     steps, restored = re.findall(r"\bsh '(.*?)'", stages), re.findall(r"filter: '(.*?)'", stages)
     return SimpleNamespace(steps=steps, saved=archived, restored=restored, shown=archived + results)
@@ -61,7 +61,7 @@ def test_a_job_fails_on_the_night_of_a_loss_and_shows_why(tmp_path, system):
     for night, (bench, code) in enumerate([(SCRIPT, 0), (worse, 1)]):
         (checkout := tmp_path / f"night {night}").mkdir()
         write(checkout, CAMPAIGN + "search: {strategy: fixed, budget: 20}\n", bench)
-        (checkout / "nightly.sh").write_text(re.search(r"```sh\n(#!/bin/sh\n.*?)```", PAGE, re.S)[1])
+        (checkout / "nightly.sh").write_text(FILES["nightly.sh"])
         for name, content in kept.items():
             (checkout / name).parent.mkdir(exist_ok=True)
             (checkout / name).write_bytes(content)
@@ -80,5 +80,6 @@ def test_a_job_fails_on_the_night_of_a_loss_and_shows_why(tmp_path, system):
     assert any(name.endswith("cdgtool.log") for name in shown)
 
 
-def test_the_manuals_campaign_file_is_valid(tmp_path):
-    assert load_settings(write(tmp_path, SAMPLE)).search.cost_budget == 36000
+def test_the_manuals_campaign_file_is_valid_and_it_links_to_every_job(tmp_path):
+    assert load_settings(write(tmp_path, re.search(r"```yaml\n(.*?)```", PAGE, re.S)[1])).search.cost_budget == 36000
+    assert set(re.findall(r"]\(ci/(.*?)\)", PAGE)) == set(FILES)
