@@ -7,18 +7,19 @@ import shlex
 from dataclasses import asdict
 from typing import Any
 
-from cdgtool.analysis.failures.buckets import known_failure, signature
-from cdgtool.analysis.failures.hunts import Confirmation, Findings, Rate
+from cdgtool.analysis.failures.buckets import signature
+from cdgtool.analysis.failures.fixes import Confirmation, Doubt, passes
+from cdgtool.analysis.failures.hunts import Findings, Rate
 from cdgtool.discovery import wording as source_wording
 from cdgtool.report import wording
 from cdgtool.report.commands import command_of
-from cdgtool.report.counts import counted
 from cdgtool.report.screen import Screen
 from cdgtool.search.hunt.steps import Effect
 from cdgtool.simulators.base import Status
 from cdgtool.store.hunts import Run
 from cdgtool.templates.knobs import Value
 from cdgtool.templates.testlist import TEST
+from cdgtool.text import counted, some
 
 FORMAT = 1
 MOST_OPTIONS = 3
@@ -61,11 +62,11 @@ def rates(findings: Findings) -> list[tuple[str, str]]:
 
 def knob_changes(findings: Findings) -> list[tuple[Effect, list[str]]]:
     """The most needed first; discovered knobs in the terms of the source."""
-    settings, verdict = findings.record.settings, findings.facts.verdict
+    settings, settled = findings.record.settings, findings.facts.settled
     in_source = source_wording.changes(settings.discovery, settings.knobs, findings.template)
     return [
         (effect, in_source.get(name) or [f"{name}: {_move(findings.defaults[name], findings.template[name])}"])
-        for effect in (verdict.effects if verdict else ())
+        for effect in (settled.effects if settled else ())
         if (name := effect.knob) in findings.changed
     ]
 
@@ -82,8 +83,8 @@ def effect_text(findings: Findings, effect: Effect) -> str:
     return f"at its default, {f'about {rate:.0%}' if rate >= 0.01 else 'under 1%'} would fail{longer}"
 
 
-def companions_note(findings: Findings) -> str:
-    if findings.facts.verdict and findings.facts.verdict.direct:
+def events_note(findings: Findings) -> str:
+    if findings.facts.settled and findings.facts.settled.direct:
         return "hit by failing simulations, and by passing ones"
     return "failures leave no coverage, so: hit by the passing simulations that came closest, and by the others"
 
@@ -92,7 +93,7 @@ def other_lines(findings: Findings, buckets: list[list[Run]]) -> list[str]:
     lines = []
     for runs in buckets[:MOST_OTHERS]:
         status, error = runs[0].status or Status.LOST, runs[0].error
-        known = known_failure(findings.record.settings, status, error)
+        known = findings.known(runs[0])
         kind = f"known ({known.reason})" if known else wording.OUTCOMES[status]
         folder = next((f" ({_folder(findings, run)})" for run in runs if run.folder), "")
         lines.append(f"{len(runs):,} x {kind}: {signature(error)}{folder}")
@@ -102,14 +103,15 @@ def other_lines(findings: Findings, buckets: list[list[Run]]) -> list[str]:
 def commands(findings: Findings) -> list[tuple[str, str]]:
     folder = shlex.quote(str(findings.record.folder))
     named = f"{folder} {findings.simulation}"
+    hunt = f"cdgtool campaign hunt {named}" + " --family" * findings.facts.family
     if not findings.finished:
-        return [("resume", f"cdgtool campaign hunt {named}")]
+        return [("resume", hunt)]
     rows = [("reproduce", f"cdgtool campaign replay {named} --hunted")]
     if findings.conclusion == "unclear":
-        rows.append(("hunt on", f"cdgtool campaign hunt {named} --budget {3 * findings.facts.budget}"))
+        rows.append(("hunt on", f"{hunt} --budget {3 * findings.facts.budget}"))
     if findings.proof.failures:
         rows.append(("keep as a test", f"cdgtool campaign export {folder} --hunts --output hunted.sh"))
-        rows.append(("after a fix", f"cdgtool campaign hunt {named} --confirm"))
+        rows.append(("after a fix", f"{hunt} --confirm"))
     return rows
 
 
@@ -120,16 +122,15 @@ def confirmation_lines(findings: Findings, after: Confirmation) -> list[str]:
         first = f"The failure is gone, with {confidence:g}% confidence."
     elif after.conclusion == "present":
         first = "The failure is still there" + (", though rarer." if after.confidence >= 0.95 else ".")
-    elif after.new:
-        first = "The fix is not confirmed: simulations now fail in another way, which may hide the failure."
-    elif after.undrawn:
-        first = f"The fix is not confirmed: the bench no longer draws from {', '.join(after.undrawn)}."
     else:
-        first = f"The fix is not confirmed: so few runs give only {after.confidence:.0%} confidence; raise --budget."
-    lines = [first, f"before: {rate_text(findings.proof)}", f"now:    {rate_text(after.fresh)}"]
-    lines.append(
-        f"of {counted(after.repeated.runs, 'simulation')} that failed before, {after.repeated.failures} still do"
-    )
+        first = f"The fix is not confirmed: {_doubt_text(after, after.doubts[0])}."
+    lines = [
+        first,
+        *(f"also, {_doubt_text(after, doubt)}" for doubt in after.doubts[1:] if after.conclusion == "unclear"),
+    ]
+    lines += [f"before: {rate_text(findings.proof)}", f"now:    {rate_text(after.fresh)}"]
+    repeated = f"of {counted(len(after.repeats), 'simulation')} that failed before"
+    lines.append(f"{repeated}, {after.repeated.failures:,} still do and {passes(after.repeats):,} pass")
     if after.conclusion == "gone":
         lines.append(f"if it remains, it is in under {wording.probability(after.at_most)} of this template's runs")
     if folder := next((_folder(findings, run) for run in after.runs if run.folder and findings.is_hunted(run)), None):
@@ -139,8 +140,20 @@ def confirmation_lines(findings: Findings, after: Confirmation) -> list[str]:
     return lines + other_lines(findings, after.others)
 
 
+def _doubt_text(after: Confirmation, doubt: Doubt) -> str:
+    repeats, fresh = (f"{passes(runs):,} of {len(runs):,}" for runs in (after.repeats, after.fresh_runs))
+    return {
+        Doubt.OTHER_FAILURE: "simulations now fail in another way, which may hide the failure",
+        Doubt.SITES_CHANGED: f"the template may steer other draws than it did: {some(after.changed_sites)} changed",
+        Doubt.SITES_UNDRAWN: f"the bench no longer draws from {some(after.undrawn)}",
+        Doubt.REPEATS_NOT_PASSED: f"the seeds that failed before must all pass, and {repeats} did",
+        Doubt.FRESH_NOT_PASSED: f"nearly all fresh seeds must pass, and {fresh} did",
+        Doubt.FEW_RUNS: f"so few passes give only {after.confidence:.0%} confidence; raise --budget",
+    }[doubt]
+
+
 def print_hunt(findings: Findings) -> None:
-    screen, verdict = Screen(), findings.facts.verdict
+    screen, settled = Screen(), findings.facts.settled
     screen.line(("Hunt: ", "bold"), findings.facts.signature)
     screen.line((headline(findings), STYLES.get(findings.conclusion, "bold yellow")))
     screen.heading("Failure rate", f"on fresh seeds, with 95% intervals; {len(findings.runs):,} simulations in all")
@@ -151,9 +164,9 @@ def print_hunt(findings: Findings) -> None:
             for line in lines:
                 screen.line(f"  {line}")
             screen.line((f"    {effect_text(findings, effect)}", "dim"))
-    if verdict and verdict.companions:
-        screen.heading("Events that go with it", companions_note(findings))
-        for event in verdict.companions:
+    if settled and settled.events:
+        screen.heading("Events that go with it", events_note(findings))
+        for event in settled.events:
             screen.line((f"  {event.with_failure:4.0%} {event.without:4.0%}  ", "cyan"), event.name)
     if others := findings.others(findings.runs):
         screen.heading("Other failures", "not counted as this one")
@@ -172,12 +185,13 @@ def print_confirmation(findings: Findings, after: Confirmation) -> None:
 
 
 def hunt_fields(findings: Findings) -> dict[str, Any]:
-    settings, verdict, example = findings.record.settings, findings.facts.verdict, findings.example
+    settings, settled, example = findings.record.settings, findings.facts.settled, findings.example
     after = findings.confirmation
     return {
         "format": FORMAT,
         "outcome": findings.facts.outcome.value,
         "signature": findings.facts.signature,
+        "family": findings.facts.family,
         "simulation": findings.simulation,
         "conclusion": findings.conclusion,
         "summary": headline(findings),
@@ -196,8 +210,8 @@ def hunt_fields(findings: Findings) -> dict[str, Any]:
         **_rate_fields(findings.proof),
         "defaults": _rate_fields(findings.at_defaults),
         "defaults_in_campaign": _rate_fields(findings.in_campaign),
-        "events": [asdict(event) for event in verdict.companions] if verdict else [],
-        "events_from_failures": bool(verdict and verdict.direct),
+        "events": [asdict(event) for event in settled.events] if settled else [],
+        "events_from_failures": bool(settled and settled.direct),
         "other_failures": _other_fields(findings, findings.others(findings.runs)),
         "seed": example and example.seed,
         "command": example and command_of(settings, example.template, example.seed),
@@ -208,9 +222,14 @@ def hunt_fields(findings: Findings) -> dict[str, Any]:
         and {
             "conclusion": after.conclusion,
             "summary": confirmation_lines(findings, after)[0],
+            "doubts": after.doubts if after.conclusion == "unclear" else [],
             "confidence": after.confidence,
             **_rate_fields(after.fresh),
-            "repeated": {"failures": after.repeated.failures, "runs": after.repeated.runs},
+            "repeated": {
+                "failures": after.repeated.failures,
+                "runs": after.repeated.runs,
+                "passed": passes(after.repeats),
+            },
             "other_failures": _other_fields(findings, after.others),
         },
     }
@@ -225,6 +244,7 @@ def _other_fields(findings: Findings, buckets: list[list[Run]]) -> list[dict[str
         {
             "outcome": runs[0].status,
             "signature": signature(runs[0].error),
+            "known": bool(findings.known(runs[0])),
             "count": len(runs),
             "folder": next((_folder(findings, run) for run in runs if run.folder), None),
             "command": command_of(findings.record.settings, runs[0].template, runs[0].seed),

@@ -1,16 +1,18 @@
-"""What a hunt has shown, and whether a fix holds."""
+"""What a hunt has shown."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from cdgtool.analysis.failures.buckets import Bucket, known_failure, signature
+from cdgtool.analysis.failures.buckets import Bucket, in_family, known_failure, signature
+from cdgtool.analysis.failures.fixes import SURE, Confirmation
 from cdgtool.analysis.suites.regression import Test, test_name
 from cdgtool.analysis.suites.seed_free import SeedFreeSuite
+from cdgtool.config.settings import KnownFailure
 from cdgtool.search.hunt.steps import TELLING, Step
 from cdgtool.simulators.base import Status
 from cdgtool.store.hunts import Hunt, Run, hunt_folders, read_hunt
@@ -22,7 +24,6 @@ from coverage_models.statistics import interval
 
 JUDGED = (Status.PASSED, Status.FAILED, Status.TIMEOUT)  # the others say nothing of the design
 AFTER_FIX = (Step.CONFIRM, Step.REPEAT)
-SURE = 0.95
 MISS = 0.01  # the chance that an exported test lets the failure by
 MOST_RUNS = 1000
 
@@ -42,11 +43,11 @@ class Rate(NamedTuple):
         low, high = interval(self.failures, self.runs)
         return float(low), float(high)
 
-    def above(self, other: Rate) -> float:
+    def above(self, other: tuple[int, int]) -> float:
         """The confidence that this rate is the higher: 1 less the p-value of Fisher's exact test, one-sided."""
-        failures, runs = self.failures + other.failures, self.runs + other.runs
+        failures, runs = self.failures + other[0], self.runs + other[1]
         ways = (
-            math.comb(self.runs, own) * math.comb(other.runs, failures - own)
+            math.comb(self.runs, own) * math.comb(other[1], failures - own)
             for own in range(self.failures, min(failures, self.runs) + 1)
         )
         return 1 - sum(ways) / math.comb(runs, failures)
@@ -59,7 +60,8 @@ class Findings:
         self.record, self.hunt, self.facts = record, hunt, hunt.facts
         self.runs = [run for run in hunt.runs if run.step not in AFTER_FIX]
         self.defaults = TemplateCodec(record.settings.knobs).unpack(self.facts.defaults)
-        self._last = self.runs[self.facts.verdict.first - 1 :] if self.facts.verdict else []
+        self.entry = known_failure(record.settings, self.facts.outcome, self.facts.error)  # that lists it as known
+        self._last = self.runs[self.facts.settled.first - 1 :] if self.facts.settled else []
         self._fresh = [run for run in self._last if run.step is Step.PROVE]
         self.template: Template = self._fresh[0].template if self._fresh else self.defaults
         self.changed = [name for name, value in self.template.items() if value != self.defaults[name]]
@@ -67,7 +69,11 @@ class Findings:
         self.finished = bool(self._fresh) and all(run.status for run in self._last)
 
     def is_hunted(self, run: Run | Simulation) -> bool:
-        return run.status == self.facts.outcome and signature(run.error) == self.facts.signature
+        """A known failure and one that is not are two, even where their lines differ only by a number."""
+        facts = self.facts
+        if run.status != facts.outcome or (facts.error and self.known(run) != self.entry):
+            return False
+        return in_family(facts.signature, run.error) if facts.family else signature(run.error) == facts.signature
 
     def rate(self, runs: Iterable[Run | Simulation]) -> Rate:
         judged = [run for run in runs if run.status in JUDGED]
@@ -86,16 +92,16 @@ class Findings:
 
     @cached_property
     def conclusion(self) -> Conclusion:
-        if not (self.finished and self.facts.verdict):
+        if not (self.finished and self.facts.settled):
             return "unfinished"
         usual = Rate(*map(sum, zip(self.at_defaults, self.in_campaign, strict=True)))
         if self.changed and self.proof.above(usual) >= SURE:
             return "amplified"
-        effects = self.facts.verdict.effects
+        effects = self.facts.settled.effects
         only_shorter = all(effect.cost > 1 and effect.rate > 0.8 for effect in effects)
-        left_behind = self.rate(self.runs[: self.facts.verdict.first - 1]).above(self.proof) >= 0.99
+        left_behind = self.rate(self.runs[: self.facts.settled.first - 1]).above(self.proof) >= 0.99
         if only_shorter and not left_behind and self.rate(self.runs).failures >= TELLING:
-            return "defaults" if self.facts.verdict.avoidable else "independent"
+            return "defaults" if self.facts.settled.avoidable else "independent"
         return "unclear" if self.varied else "independent"
 
     @property
@@ -115,13 +121,16 @@ class Findings:
         """One of the campaign's, by which commands name this hunt."""
         return next((one.number for one in self.record.simulations if self.is_hunted(one)), None)
 
+    def known(self, run: Run | Simulation) -> KnownFailure | None:
+        return known_failure(self.record.settings, run.status or Status.LOST, run.error)
+
     def others(self, runs: Sequence[Run]) -> list[list[Run]]:
-        """The other buckets among `runs`, the largest first."""
-        members: dict[tuple[Status, str], list[Run]] = {}
+        """The other buckets among `runs`: those that are not known first, and then the largest."""
+        members: dict[object, list[Run]] = {}
         for run in runs:
             if run.status and run.status is not Status.PASSED and not self.is_hunted(run):
-                members.setdefault((run.status, signature(run.error)), []).append(run)
-        return sorted(members.values(), key=len, reverse=True)
+                members.setdefault((run.status, signature(run.error), self.known(run)), []).append(run)
+        return sorted(members.values(), key=lambda runs: (bool(self.known(runs[0])), -len(runs)))
 
     @cached_property
     def confirmation(self) -> Confirmation | None:
@@ -129,46 +138,7 @@ class Findings:
         runs = self.hunt.runs[attempt.first - 1 :] if attempt else []
         if not (attempt and runs and all(run.status for run in runs)):
             return None
-        discovery, settings = self.record.settings.discovery, self.record.settings
-        steered = [name for name in self.changed if discovery and name in discovery.names()]
-        others = self.others(runs)
-        # A simulation that ended in another failure may not have got as far as this one.
-        fresh = [
-            run for run in runs if run.step is Step.CONFIRM and (run.status is Status.PASSED or self.is_hunted(run))
-        ]
-        return Confirmation(
-            runs=runs,
-            fresh=self.rate(fresh),
-            repeated=self.rate(run for run in runs if run.step is Step.REPEAT),
-            confidence=self.proof.above(self.rate(fresh)),
-            others=others,
-            new=any(one.status in JUDGED and not known_failure(settings, one.status, one.error) for one, *_ in others),
-            undrawn=[name for name in steered if name in self.facts.drawn and name not in attempt.drawn],
-            edited=attempt.sources != self.facts.sources,
-        )
-
-
-@dataclass(frozen=True)
-class Confirmation:
-    runs: list[Run]
-    fresh: Rate
-    repeated: Rate
-    confidence: float  # that the rate has fallen
-    others: list[list[Run]]
-    new: bool  # whether one of those is a failure that nobody has listed as known
-    undrawn: list[str]  # changed knobs whose sites the bench no longer draws from
-    edited: bool
-
-    @property
-    def conclusion(self) -> Literal["gone", "present", "unclear"]:
-        if self.fresh.failures or self.repeated.failures:
-            return "present"
-        return "gone" if self.confidence >= SURE and not self.new and not self.undrawn else "unclear"
-
-    @property
-    def at_most(self) -> float:
-        """The highest rate that so many runs with no failure leave likely."""
-        return 1 - (1 - SURE) ** (1 / self.fresh.runs) if self.fresh.runs else 1.0
+        return Confirmation(self, attempt, runs)
 
 
 @dataclass(frozen=True)
@@ -192,20 +162,27 @@ def hunts_of(record: CampaignRecord) -> tuple[list[Findings], list[str]]:
 
 def hunt_of(record: CampaignRecord, bucket: Bucket) -> Findings | None:
     """Raises for a hunt that cannot be read, since it may be this one."""
-    for folder in hunt_folders(record):
-        hunt = read_hunt(record, folder)
-        if hunt and (hunt.facts.outcome, hunt.facts.signature) == (bucket.status, bucket.signature):
-            return Findings(record, hunt)
-    return None
+    return next((one for one in _hunts_with(record, bucket) if one.facts.signature == bucket.signature), None)
 
 
 def finished_hunt(record: CampaignRecord, bucket: Bucket) -> Findings:
-    findings = hunt_of(record, bucket)
+    """The bucket's own, or else that of its family."""
+    findings = hunt_of(record, bucket) or next((one for one in _hunts_with(record, bucket) if one.facts.family), None)
     if findings is None or not findings.finished:
         cause = "the hunt for this failure has not finished" if findings else "this failure has not been hunted"
-        fix = f"run `cdgtool campaign hunt {record.folder} {bucket.simulations[0].number}` first, before any fix"
-        raise InputError(cause, fix, record.folder)
+        named = f"{record.folder} {bucket.simulations[0].number}" + " --family" * (
+            findings.facts.family if findings else bucket.family
+        )
+        raise InputError(cause, f"run `cdgtool campaign hunt {named}` first, before any fix", record.folder)
     return findings
+
+
+def _hunts_with(record: CampaignRecord, bucket: Bucket) -> Iterator[Findings]:
+    for folder in hunt_folders(record):
+        if (hunt := read_hunt(record, folder)) and (findings := Findings(record, hunt)).is_hunted(
+            bucket.simulations[0]
+        ):
+            yield findings
 
 
 def select_hunted(record: CampaignRecord, runs: int | None = None) -> HuntSuite:
