@@ -1,4 +1,4 @@
-"""`cdgtool campaign report`, `explain`, `export` and `replay`."""
+"""`cdgtool campaign report`, `explain` and `export`."""
 
 from __future__ import annotations
 
@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cdgtool.cli.options import FailOnFailures, FailUnder
-from cdgtool.errors import GateMissed
 from coverage_models.errors import InputError
 
 if TYPE_CHECKING:
@@ -195,45 +194,6 @@ def export(
     print(*describe(record, suite), sep="\n", file=sys.stderr)
     for warning in export_warnings(record, suite, name):
         print(terminal_text(warning if warning.startswith(" ") else f"warning: {warning}"), file=sys.stderr)
-
-
-@app.command()
-def replay(
-    folder: Folder,
-    simulation: Annotated[int | None, typer.Argument(metavar="[SIMULATION]", help="Its number in the reports.")] = None,
-    arguments: Annotated[
-        list[str] | None, typer.Argument(metavar="[-- ARGUMENT...]", help="More for the simulator, such as +waves.")
-    ] = None,
-    command: Annotated[str | None, typer.Option(metavar="TEXT", help="In place of `simulator.command`.")] = None,
-    build: Annotated[str | None, typer.Option(metavar="TEXT", help="In place of `simulator.build`.")] = None,
-    hunted: Annotated[bool, typer.Option("--hunted", help="The shrunk failure from that simulation's hunt.")] = False,
-    suite: Annotated[bool, typer.Option("--suite", help="Run the whole export.")] = False,
-    seed_free: SeedFree = False,
-    saved: Annotated[
-        Path | None, typer.Option("--export", metavar="FILE", help="The suite to run: a JSON or YAML export.")
-    ] = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="Derive a seed-free suite's seeds from this.")] = None,
-    jobs: Annotated[int | None, typer.Option(metavar="N", help="In place of `run.jobs`.")] = None,
-) -> None:
-    """Run a simulation or the export again, and compare. Exits 1 if it differs."""
-    from cdgtool.analysis.failures.buckets import bucket_of
-    from cdgtool.campaign.run.altering import UNCHANGED, Changes
-    from cdgtool.campaign.run.replay import check_export, check_simulation
-    from cdgtool.store.reader import read_campaign
-
-    if (simulation is not None or hunted) == (suite or seed_free or saved is not None):
-        raise InputError("replay takes either one simulation or the suite", "give a simulation's number, or --suite")
-    changes = Changes(tuple(arguments or ()), command, build)
-    if simulation is None and not hunted and changes != UNCHANGED:
-        raise InputError("--command and --build are for one simulation", "give its number, and no suite")
-    record = read_campaign(folder)
-    if hunted and simulation is None:
-        simulation = bucket_of(record, None).simulations[0].number
-    if simulation is not None:
-        if not check_simulation(record, simulation, changes, hunted):
-            raise GateMissed(f"simulation {simulation} does not repeat")
-    elif not check_export(record, saved, seed_free=seed_free, seed=seed, jobs=jobs):
-        raise GateMissed("the suite does not repeat the campaign's results")
 
 
 def _read(folder: Path, output: Path | None) -> CampaignRecord:

@@ -12,6 +12,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from cdgtool.discovery.sites import Discovery, Site
+from cdgtool.templates.knobs import Weights
 
 
 def site_marks(root: Path, discovery: Discovery | None) -> dict[str, str]:
@@ -29,12 +30,15 @@ def site_marks(root: Path, discovery: Discovery | None) -> dict[str, str]:
     def line_of(site: Site) -> bytes:
         return b"".join(b"".join(lines.get((root / site.file).resolve(), [])[site.line - 1 : site.line]).split())
 
-    namesakes = defaultdict(list)
+    namesakes: dict[str, dict[str, object]] = defaultdict(dict)
     for site, knob in zip(found.discovery.sites, found.knobs, strict=True):
-        namesakes[_stem(site.name)].append((site.kind, site.subject, site.bounds, line_of(site), knob))
+        # Instances and callers may come and go, but for those that are numbered as namesakes.
+        name = site.name if re.search(r"_\d+$", site.name) else site.shared or site.name
+        odds = (knob.options, knob.default) if isinstance(knob, Weights) else None
+        namesakes[_stem(site)].setdefault(name, (site.kind, site.subject, site.bounds, line_of(site), odds))
     marks = {stem: hashlib.sha256(repr(sites).encode()).hexdigest()[:16] for stem, sites in namesakes.items()}
-    return {site.name: marks[_stem(site.name)] for site in found.discovery.sites}
+    return {name: marks[_stem(site)] for site in found.discovery.sites for name in (site.name, site.shared) if name}
 
 
-def _stem(name: str) -> str:
-    return re.sub(r"\.\d+$", "", name)
+def _stem(site: Site) -> str:
+    return re.sub(r"\.\d+$", "", site.shared or site.name)

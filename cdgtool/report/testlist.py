@@ -37,7 +37,7 @@ def tests_of(record: CampaignRecord) -> Tests | None:
         return Tests(test_shares(record), reseeds(record, ()), None, list_cost(record), "")
     from cdgtool.analysis.suites.regression import select_regression  # SciPy's solvers are slow to load
 
-    suite, today = select_regression(record, seconds=0, every_test=True), list_cost(record)
+    suite, today = select_regression(record, seconds=0), list_cost(record)
     said = f"{counted(len(suite.tests), 'run')} keep this coverage and every test. {saving(record, suite.cost, today)}"
     return Tests(test_shares(record), reseeds(record, suite.tests), suite.cost, today, said)
 

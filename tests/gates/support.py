@@ -4,7 +4,7 @@ import random
 
 import typer
 
-from cdgtool.campaign.run.loop import run_campaign
+from cdgtool.campaign.run.loop import Parts, run_campaign
 from cdgtool.campaign.run.warm_start import earlier_simulations
 from cdgtool.cli.main import app
 from cdgtool.config.overrides import override
@@ -29,7 +29,7 @@ def night(root, text, behave, last=None):
     number = len(list(root.glob("night*")))
     settings, folder = override(settings_of(root, text), seed=number), root / f"night{number}"
     starters = earlier_simulations(last.folder, settings, folder) if last else []
-    run_campaign(settings, folder, simulator=Seeded(behave), durable=False, starters=starters)
+    run_campaign(settings, folder, starters=starters, parts=Parts(Seeded(behave), durable=False))
     return read_campaign(folder)
 
 

@@ -8,8 +8,8 @@ import pytest
 
 from cdgtool.analysis.failures.buckets import bucket_of
 from cdgtool.analysis.suites.regression import select_regression
-from cdgtool.campaign.run.altering import with_arguments
-from cdgtool.campaign.run.loop import run_campaign
+from cdgtool.campaign.replay import with_arguments
+from cdgtool.campaign.run.loop import Parts, run_campaign
 from cdgtool.config.load import load_settings
 from cdgtool.errors import GateMissed
 from cdgtool.report.formats import export_text, report_text
@@ -73,7 +73,7 @@ def test_an_exported_script_excuses_known_failures_and_no_other(tmp_path, keys, 
     )
     bench = "printf 'event,count\\na,1\\n' > c.csv\n"
     (tmp_path / "bench.sh").write_text(bench)
-    run_campaign(load_settings(tmp_path / "campaign.yaml"), tmp_path / "out", durable=False)
+    run_campaign(load_settings(tmp_path / "campaign.yaml"), tmp_path / "out", parts=Parts(durable=False))
     record = read_campaign(tmp_path / "out")
     (tmp_path / "suite.sh").write_text(export_text(record, select_regression(record, seconds=0), "shell"))
     for fault, code, word in (("", 0, "PASS"), (known, 0, "KNOWN"), (other, 1, "FAIL")):

@@ -2,7 +2,7 @@
 
 import random
 
-from cdgtool.campaign.run.loop import run_campaign
+from cdgtool.campaign.run.loop import Parts, run_campaign
 from cdgtool.config.load import load_settings
 from cdgtool.simulators.base import Outcome, Status
 from cdgtool.store.reader import read_campaign
@@ -64,6 +64,6 @@ class Bench:
         return Outcome(Status.PASSED, rng.random(), coverage_of({"never": 0, **counts}), cost=found[0])
 
 
-def run(root, text, behave, out="out", **options):
-    run_campaign(settings_of(root, text), root / out, simulator=Bench(behave), durable=False, **options)
+def run(root, text, behave, out="out", starters=(), executor=None):
+    run_campaign(settings_of(root, text), root / out, starters=starters, parts=Parts(Bench(behave), executor=executor, durable=False))
     return read_campaign(root / out)

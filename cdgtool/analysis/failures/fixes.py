@@ -61,7 +61,7 @@ class Confirmation:
             site.name: site.file for site in (discovery.sites if discovery else ()) if site.name in findings.changed
         }
         if facts.sites:
-            self.changed_sites = [name for name in steered if attempt.sites.get(name) != facts.sites.get(name)]
+            self.changed_sites = [name for name in steered if attempt.sites.get(name) != facts.sites.get(name, "")]
         else:  # an older hunt has only the fingerprints of whole files
             self.changed_sites = [
                 name for name, file in steered.items() if attempt.sources.get(file) != facts.sources.get(file, "")

@@ -53,9 +53,12 @@ def select_regression(
     by_time: bool = False,
     by_cost: bool | None = None,
     seconds: float = 10.0,
-    every_test: bool = False,
+    every_test: bool = True,
 ) -> Regression:
-    """Keep every covered target to its goal, and one hit of each target that was hit short of it."""
+    """Keep every covered target to its goal, and one hit of each target that was hit short of it.
+
+    With `every_test`, a listed test that adds no coverage keeps one run.
+    """
     kept = kept_events(record, all_events)
     by_cost = not by_time and (goes_by_cost(record) if by_cost is None else by_cost)
     times, costs = _run_times(record), run_costs(record)
