@@ -102,7 +102,7 @@ def report(
 
         print_report(record)
     else:
-        write(report_text(record, name), output)
+        write(report_text(record, name, output), output)
     check_gates(record, fail_under, fail_on_failures, fail_on_timeouts, fail_on_missing_tests)
 
 

@@ -80,7 +80,7 @@ def print_diff(old: CampaignRecord, new: CampaignRecord, diff: Diff, file: IO[st
         _section(screen, title, lines, note)
     _section(screen, "Gained", diff.gained)
     _section(screen, "New targets", diff.added)
-    _section(screen, "No longer targets", diff.removed, "gone from the coverage files, or excluded")
+    _section(screen, "No longer targets", diff.removed, "gone from the coverage files, excluded or waived")
     replays = (wording.replay_command(new, bucket.quickest.number) for bucket in diff.new_failures)
     lines = [
         f"{_failure(bucket)}; reproduce: {replay}" for bucket, replay in zip(diff.new_failures, replays, strict=True)

@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from cdgtool.analysis.failures.buckets import buckets
-from cdgtool.analysis.summary import totals
+from cdgtool.analysis.summary import totals, waived_but_hit
 from cdgtool.errors import GateMissed
 from cdgtool.report.testlist import missing_test_lines
 from cdgtool.simulators.base import Status
 from cdgtool.store.record import CampaignRecord
-from cdgtool.text import counted, percent, terminal_text
+from cdgtool.text import counted, percent, some, terminal_text
 
 if TYPE_CHECKING:
     from cdgtool.analysis.failures.diff import Diff
@@ -28,7 +28,10 @@ def check_gates(
     missed = []
     if fail_under is not None and not total.percent >= fail_under:
         reached = percent(total.covered, total.targets)
-        missed.append(f"coverage is {reached} ({total.covered:,} of {total.targets:,} targets), under {fail_under:g}%")
+        counts = f"{total.covered:,} of {total.targets:,} targets" + f", {total.waived:,} waived" * bool(total.waived)
+        missed.append(f"coverage is {reached} ({counts}), under {fail_under:g}%")
+    if fail_under is not None and (names := waived_but_hit(record)):
+        missed.append(f"{counted(len(names), 'waived event')} hit, so a waiver is wrong: {some(names)}")
     if fail_on_failures and (failures := _unexcused(record, Status.FAILED)):
         missed.append(f"the design failed in {counted(failures, 'simulation')}")
     if fail_on_timeouts and (hangs := _unexcused(record, Status.TIMEOUT)):

@@ -1,4 +1,4 @@
-"""The JUnit report: a test case for each target, one for each failure bucket, and one for each missing test."""
+"""The JUnit report: a test case for each target, waived event, failure bucket and missing test."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 from cdgtool.analysis.failures.buckets import buckets
 from cdgtool.analysis.groups import group_labels
 from cdgtool.analysis.suites.testlist import missing_tests
-from cdgtool.analysis.summary import totals
+from cdgtool.analysis.summary import totals, waived_but_hit
 from cdgtool.report import wording
 from cdgtool.simulators.base import Status
 from cdgtool.store.record import CampaignRecord
@@ -46,6 +46,11 @@ def _coverage(suite: ElementTree.Element, record: CampaignRecord) -> None:
         case = _case(suite, "coverage", label)
         if left := [record.names[event] for event in events if holes[event]]:
             _problem(case, "failure", "hole", f"{len(left):,} of {len(events):,} not covered", left[:_MOST_HOLES])
+    waived = [record.names[event] for event in np.flatnonzero(record.standing.waived)]
+    for name in waived if len(waived) <= _MOST_CASES else [counted(len(waived), "event")]:
+        _problem(_case(suite, "waived", name), "skipped", "waived", "waived, and not covered")
+    for name in waived_but_hit(record)[:_MOST_CASES]:
+        _problem(_case(suite, "waived", name), "failure", "waived but hit", "it was hit, so its waiver is wrong")
     if not targets:
         _problem(_case(suite, "coverage", "targets"), "error", "no targets", "the campaign has seen no target")
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from cdgtool.analysis.failures.buckets import buckets
 from cdgtool.errors import GateMissed, SimulatorError
+from cdgtool.report.formats import report_text
 from cdgtool.store.reader import read_campaign
 from tests.gates.support import command
 
@@ -110,7 +110,7 @@ def second_night(first, root, kind, edits, seed, capsys):
         write(root, kind, edits)
         (root / "fired").unlink()
         green = passes(f"campaign run campaign.yaml --out tonight.cdg --from last.cdg --seed {100 + seed}")
-        green &= all([passes(gate) for gate in GATES])
+        green &= all(map(passes, GATES))
         faulty = ((root / "fired").exists() and not hidden) or "break a test" in edits
         assert not (green and faulty), edits
         assert green or faulty or not fixed, edits
@@ -138,23 +138,24 @@ def firsts(tmp_path_factory):
 
 @pytest.mark.parametrize(
     ("kind", "seed"),
-    [*(("sh", seed) for seed in range(6)), *(pytest.param("py", seed, marks=pytest.mark.system) for seed in (6, 7, 8))],
+    [*(("sh", seed) for seed in range(6)), *(pytest.param("py", seed, marks=pytest.mark.system) for seed in (1, 7, 9))],
 )
 def test_any_edits(firsts, tmp_path, capsys, kind, seed):
     second_night(firsts(kind), tmp_path / "bench", kind, random_edits(seed), seed, capsys)
 
 
 @pytest.mark.parametrize(
-    ("kind", "edit", "doubt"),
+    ("kind", "edit", "doubt", "words"),
     [
-        ("sh", "break", "repeats_not_passed"),
-        ("sh", "reword as known", "repeats_not_passed"),
-        pytest.param("py", "add a namesake", "sites_changed", marks=pytest.mark.system),
+        ("sh", "break", "repeats_not_passed", "the seeds that failed before must all pass, and 0 of"),
+        ("sh", "reword", "other_failure", "simulations now fail in another way"),
+        ("sh", "reword as known", "repeats_not_passed", "the seeds that failed before must all pass, and 0 of"),
+        pytest.param(
+            "py", "add a namesake", "sites_changed", "the template may steer other draws", marks=pytest.mark.system
+        ),
     ],
 )
-def test_an_unclear_result_gives_its_reason(firsts, tmp_path, capsys, kind, edit, doubt):
+def test_an_unclear_result_gives_its_reason(firsts, tmp_path, capsys, kind, edit, doubt, words):
     edits = [edit, "fix"] if kind == "py" else [edit]
     assert second_night(firsts(kind), tmp_path / "bench", kind, edits, 0, capsys)["doubts"][0] == doubt
-    (bucket,) = buckets(read_campaign(tmp_path / "bench" / "last.cdg"))
-    assert not passes(f"campaign hunt {tmp_path}/bench/last.cdg {bucket.quickest.number} --confirm --budget 5")
-    assert "The fix is not confirmed: the " in capsys.readouterr().out
+    assert f"The fix is not confirmed: {words}" in report_text(read_campaign(tmp_path / "bench" / "last.cdg"), "html")

@@ -3,6 +3,7 @@
 import json
 import random
 import subprocess
+from contextlib import suppress
 from xml.etree import ElementTree
 
 import pytest
@@ -114,6 +115,41 @@ def test_an_export_keeps_every_test_or_names_those_that_it_drops(short_night, se
     assert len({test.name for test in whole.tests}) == 6
     assert json.loads(export_text(short_night, least, "json"))["left_out"] == others
     assert f"that no bin shows: {', '.join(others)}." in " ".join(describe(short_night, least))
+
+
+def test_a_waived_event_is_counted_apart_and_one_that_was_hit_misses_the_gate(tmp_path):
+    (tmp_path / "waivers.yaml").write_text("- {match: never, reason: tied off}\n- {match: wrong, reason: unused}\n")
+    text = "coverage: {waivers: waivers.yaml}\n" + FIXED
+    old = night(tmp_path, FIXED, lambda template, rng: {"a": 1, "wrong": 1})
+    sound, hit = (night(tmp_path, text, lambda template, rng, n=n: {"a": 1, "wrong": n}) for n in (0, 1))
+    check_gates(sound, 100)
+    assert not compare_campaigns(old, sound).losses
+    with pytest.raises(GateMissed, match="a waiver is wrong: wrong"):
+        check_gates(hit, 0)
+    cases = ElementTree.fromstring(report_text(hit, "junit")).findall(".//testcase[@classname='waived']")
+    assert [(case.get("name"), case[0].tag) for case in cases] == [("never", "skipped"), ("wrong", "failure")]
+
+
+def test_a_family_is_hunted_as_one_and_a_fix_of_one_bucket_is_no_fix(tmp_path, capsys):
+    (tmp_path / "campaign.yaml").write_text(
+        "simulator: {command: 'sh {root}/sim.sh', coverage: c.csv}\n"
+        "template: {op: {weights: [add, sub]}}\nsearch: {strategy: fixed, budget: 16}\n"
+    )
+
+    def hunt(cases, *flags):
+        script = f"printf 'event,count\\na,0\\n' > c.csv; case $((CDG_SEED / 7 % 3)) in {cases} esac"
+        (tmp_path / "sim.sh").write_text(script)
+        if not (tmp_path / "out").exists():
+            command("campaign", "run", tmp_path / "campaign.yaml", "--out", tmp_path / "out")
+        capsys.readouterr()
+        with suppress(GateMissed):
+            command("campaign", "hunt", tmp_path / "out", "--family", "--budget", 30, "--format", "json", *flags)
+        return json.loads(capsys.readouterr().out)
+
+    add, sub = "0) echo 'ERROR: add is off by 1';;", "1) echo 'ERROR: sub is off by 2';;"
+    result = hunt(add + sub)
+    assert (result["signature"], result["family"], result["other_failures"]) == ("ERROR: <name> is off by #", True, [])
+    assert [hunt(cases, "--confirm")["confirmation"]["conclusion"] for cases in (sub, "")] == ["present", "gone"]
 
 
 def test_flags_old_and_new(short_night, tmp_path):

@@ -65,5 +65,10 @@ class Bench:
 
 
 def run(root, text, behave, out="out", starters=(), executor=None):
-    run_campaign(settings_of(root, text), root / out, starters=starters, parts=Parts(Bench(behave), executor=executor, durable=False))
+    run_campaign(
+        settings_of(root, text),
+        root / out,
+        starters=starters,
+        parts=Parts(Bench(behave), executor=executor, durable=False),
+    )
     return read_campaign(root / out)
