@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from cdgtool.config.settings import CommandSettings, Settings
-from cdgtool.executors.factory import make_executor
+from cdgtool.executors.slots import make_executor
 from cdgtool.simulators.base import Job, Status
 from cdgtool.simulators.factory import make_simulator
 from cdgtool.templates.knobs import Weights, default_template

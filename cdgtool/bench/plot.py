@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from cdgtool.bench.run import Run
-from cdgtool.report.escape import terminal_text
+from cdgtool.text import terminal_text
 
 POINTS = 400
 

@@ -34,7 +34,6 @@ from coverage_models.hits import Tally
 
 REPLAY_FOLDER = "replay"
 _TRIES = 5  # simulations that cannot run, with none that can, before a suite is given up
-
 PLUSARGS = "{plusargs}"
 
 
@@ -65,13 +64,11 @@ def replay_simulation(record: CampaignRecord, simulation: Simulation, notify: Ca
 
 def replay_suite(
     record: CampaignRecord,
-    settings: Settings,
     tests: Sequence[Test],
+    all_events: bool,
+    seed: int | None,
     notify: Callable[[str], None],
-    *,
-    all_events: bool = False,
-    seed: int | None = None,
-    progress: Callable[[int, int], None] = lambda finished, total: None,
+    progress: Callable[[int, int], None],
 ) -> SuiteReplay:
     """Run an export. Tests with no seed get fresh ones, which derive from `seed` if it is given."""
     runs = [test for test in tests for _ in range(test.runs)]
@@ -81,7 +78,7 @@ def replay_suite(
     tally = Tally(record.tally.goal_hits)
     tally.add_events(record.tally.at_least)
     read_hits, failures = hits_of(record), []
-    with _runner(record, settings, notify) as runner:
+    with _runner(record, record.settings, notify) as runner:
         for finished, (job, outcome) in enumerate(runner.run(jobs), 1):
             if outcome.coverage is not None:
                 tally.add([job.number], [read_hits(outcome.coverage)])

@@ -53,10 +53,9 @@ def bench(
     output_format: Annotated[Format, typer.Option("--format", help="Of standard output.")] = Format.TERMINAL,
 ) -> None:
     """Compare strategies on a campaign, over several seeds. Finished runs are kept, and not run again."""
-    from cdgtool.bench import request, table
+    from cdgtool.bench import strategies as request
     from cdgtool.bench.runner import run_bench
-    from cdgtool.bench.strategies import INSTALL_EXTRA, factories
-    from cdgtool.bench.summary import summarise
+    from cdgtool.bench.summary import as_json, as_text, summarise
     from cdgtool.campaign.run.folder import default_folder
     from cdgtool.cli.display import display
     from cdgtool.config.overrides import override
@@ -83,20 +82,20 @@ def bench(
 
     try:
         runs = run_bench(
-            settings, factories(budgets), seed_range, folder, budgets=budgets, watch=watch, by_cost=by_cost
+            settings, request.factories(budgets), seed_range, folder, budgets=budgets, watch=watch, by_cost=by_cost
         )
     except (Interrupted, KeyboardInterrupt):
         raise Interrupted(f"stopped; finished runs are kept in {folder}, and the same command resumes") from None
     summary = summarise(runs, fixed_budgets, unit)
-    document = table.as_json(settings.name, summary)
-    print(document if output_format is Format.JSON else table.as_text(settings.name, summary))
+    document = as_json(settings.name, summary)
+    print(document if output_format is Format.JSON else as_text(settings.name, summary))
     (folder / "bench.json").write_text(document + "\n", encoding="utf-8")
     if plot:
         from cdgtool.bench.plot import plot_closure
 
         plot.parent.mkdir(parents=True, exist_ok=True)
         plot_closure(settings.name, runs, summary.targets, plot, unit)
-    _say(f"figures: {folder / 'bench.json'}\nplot: {plot or f'none without matplotlib; {INSTALL_EXTRA}'}")
+    _say(f"figures: {folder / 'bench.json'}\nplot: {plot or f'none without matplotlib; {request.INSTALL_EXTRA}'}")
 
 
 def _say(line: str) -> None:

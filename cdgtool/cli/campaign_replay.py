@@ -88,6 +88,7 @@ def check_export(
     from cdgtool.report.exports.reading import SavedExport, read_export
 
     settings = override(record.settings, jobs=jobs)
+    record = replace(record, settings=settings)
     if file:
         export = read_export(file, settings.knobs)
     elif seed_free:
@@ -99,15 +100,7 @@ def check_export(
     first = export.tests[0]
     title = f"Replaying {counted(sum(test.runs for test in export.tests), 'simulation')}, such as"
     printing.print_commands(record, title, first.template, first.seed or 1)
-    again = replay_suite(
-        record,
-        settings,
-        export.tests,
-        printing.print_warning,
-        all_events=export.all_events,
-        seed=seed,
-        progress=printing.print_progress,
-    )
+    again = replay_suite(record, export.tests, export.all_events, seed, printing.print_warning, printing.print_progress)
     printing.print_suite_replay(record, again, export.expected)
     new = [one for _, _, one in again.failures if not known_failure(settings, one.status, one.error)]
     return not new and (export.expected is not None or not again.missing)

@@ -48,8 +48,7 @@ def check(
     ] = 6,
 ) -> None:
     """Validate a campaign file, build, run a few simulations, and say what they show."""
-    from cdgtool.campaign.setup.check import run_trial
-    from cdgtool.campaign.setup.findings import examine
+    from cdgtool.campaign.setup.check import examine, run_trial
     from cdgtool.engine.loading import load_campaign
 
     settings = load_campaign(file)

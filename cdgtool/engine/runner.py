@@ -13,8 +13,7 @@ from typing import Self
 
 from cdgtool.config.settings import CommandSettings, Settings
 from cdgtool.errors import Interrupted
-from cdgtool.executors.base import Executor
-from cdgtool.executors.factory import make_executor
+from cdgtool.executors.slots import Executor, make_executor
 from cdgtool.simulators.base import Job, Outcome, Simulator, Status
 from cdgtool.simulators.factory import make_simulator
 from cdgtool.store.record import CampaignRecord

@@ -24,31 +24,20 @@ ASK_SECONDS_EACH = 0.05  # the most search time that the eager schedule means to
 T = TypeVar("T")
 
 
-class Batch:
-    """A batch when the last one has ended. What the search knows then does not depend on timing."""
+class Schedule:
+    """A batch when the last one has ended, so that what the search knows does not depend on timing.
 
-    def __init__(self, settings: Settings) -> None:
-        self._jobs, self._batch = settings.run.jobs, settings.search.batch
-
-    def wanted(self, pending: int, first: bool) -> int:
-        return 0 if pending else self._batch
-
-    def asked(self, seconds: float) -> None:
-        pass
-
-    def ran(self, seconds: Iterable[float]) -> None:
-        pass
-
-
-class Eager(Batch):
-    """More as slots come free. A short queue, which lasts as long as an ask takes, feeds the slots meanwhile.
-
-    Every queued template is chosen on older knowledge, so the queue is no longer than it has to be.
+    Or, if `eager`, more as slots come free. A short queue, which lasts as long as an ask takes, feeds the slots
+    meanwhile. Every queued template is chosen on older knowledge, so the queue is no longer than it has to be.
     """
 
-    _ask_seconds, _run_seconds = 0.0, math.inf
+    def __init__(self, settings: Settings, eager: bool) -> None:
+        self._jobs, self._batch, self._eager = settings.run.jobs, settings.search.batch, eager
+        self._ask_seconds, self._run_seconds = 0.0, math.inf
 
     def wanted(self, pending: int, first: bool) -> int:
+        if not self._eager:
+            return 0 if pending else self._batch
         if first:
             return max(self._jobs, self._batch)
         freed_during_ask = self._jobs * self._ask_seconds / max(self._run_seconds, 1e-9)
@@ -72,11 +61,11 @@ class Study:
     when the first simulation is due, and launches again what an earlier run left unfinished.
     """
 
-    def __init__(self, ledger: Ledger, runner: Runner, watcher: Watcher, schedule: Batch | None = None) -> None:
+    def __init__(self, ledger: Ledger, runner: Runner, watcher: Watcher, eager: bool = False) -> None:
         self.ledger, self.runner, self.watcher = ledger, runner, watcher
         self.settings = runner.settings
         self.activity = "starting"
-        self._schedule = schedule or Batch(runner.settings)
+        self._schedule = Schedule(runner.settings, eager)
         self._launched = 0.0, ledger.finished  # the time and the count when the build ended
 
     def ended(self) -> bool:
@@ -148,10 +137,8 @@ class Study:
             running = min(len(ledger.pending), self.settings.run.jobs) if runs else 0
             seconds, (launched, before) = self.watcher.seconds, self._launched
             pace = (seconds - launched) / (ledger.finished - before) if ledger.finished > before else None
-            now = Progress(
-                ledger.finished, ledger.spent, ledger.failed, running, activity or self.activity, seconds, pace
-            )
-            self.watcher.progress(self.progress(now))
+            counts = ledger.finished, max(ledger.spent, 1), ledger.failed, running
+            self.watcher.progress(self.progress(Progress(*counts, activity or self.activity, seconds, pace)))
 
     def _submit(self, planned: Iterable[Planned]) -> None:
         self.runner.submit([Job(one.number, one.template, one.seed) for one in planned])

@@ -8,7 +8,7 @@ import struct
 import zipfile
 import zlib
 from collections.abc import Sequence
-from typing import cast, overload
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -97,25 +97,14 @@ def add_up(
     return flags, tally
 
 
-class PartialHits(Sequence[Hits]):
+class PartialHits:
     """Each simulation's hits of events whose `at_least` is above 1. Unpacked on demand: there may be a billion."""
 
     def __init__(self, blobs: Sequence[bytes | None], at_least: NDArray[np.int64]) -> None:
         self._wanted = at_least > 1
         self._blobs = blobs if self._wanted.any() else [None] * len(blobs)
 
-    def __len__(self) -> int:
-        return len(self._blobs)
-
-    @overload
-    def __getitem__(self, row: int) -> Hits: ...
-
-    @overload
-    def __getitem__(self, row: slice) -> list[Hits]: ...
-
-    def __getitem__(self, row: int | slice) -> Hits | list[Hits]:
-        if isinstance(row, slice):
-            return [self[index] for index in range(len(self))[row]]
+    def __getitem__(self, row: int) -> Hits:
         hits = unpack_hits(self._blobs[row])
         wanted = self._wanted[hits.events]
         return Hits(hits.events[wanted], hits.counts[wanted])

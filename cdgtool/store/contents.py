@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -118,7 +118,7 @@ class Contents(Recorded):
     notices: list[str]
     drawn: frozenset[str]  # the discovered sites that any simulation drew from
     segments: list[Segment]
-    sources: dict[str, str]  # fingerprints of the bench's files, when the campaign last started
+    sources: dict[str, str]  # fingerprints of the bench's files, when the campaign last simulated
     written_in: Path | None  # where the folder was then
     findings: Findings  # of `campaign holes`
     provenance: dict[str, Any]  # of the source and the build, when the campaign last started
@@ -148,7 +148,7 @@ def decode_study(rows: Rows, codec: TemplateCodec, origins: bytes) -> Recorded:
             number: Planned(number, codec.checked(packed), int(seed), str(origin), trial, fingerprint)
             for number, packed, seed, origin, trial, fingerprint in rows["simulations"]
         },
-        {row[0]: _result(*row) for row in rows["results"]},
+        {row[0]: _result(row) for row in rows["results"]},
     )
     in_order = not rows["events"] or rows["events"][-1][0] == len(rows["events"]) - 1
     if not (in_order and recorded.results.keys() <= recorded.planned.keys()):
@@ -197,11 +197,9 @@ def _segment(first: int, passed: int, lists_holes: int, always: bytes, ever: byt
     return Segment(first, int(passed), bool(lists_holes), *listed, [str(name) for name in json.loads(edited)])
 
 
-def _result(
-    number: int, status: str, seconds: float, error: str, log_tail: str, command: str, folder: str | None, *hits: Any
-) -> Result:
+def _result(row: Sequence[Any]) -> Result:
+    number, status, seconds, error, log_tail, command, folder, listed, listing, blob, cost, drawn = row
     texts = str(error), str(log_tail), str(command)
-    listed, listing, blob, cost, drawn = hits
     folder, cost = folder and str(folder), None if cost is None else float(cost)
     drawn = None if drawn is None else frozenset(str(drawn).split())
     return Result(number, Status(status), float(seconds), *texts, folder, int(listed), listing, blob, cost, drawn)

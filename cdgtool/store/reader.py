@@ -134,11 +134,8 @@ def _record(folder: Path, contents: Contents) -> CampaignRecord:
     flags, tally = add_up(list(contents.results), blobs, events.at_least[kept], settings.goal.hits)
     known = standing(settings, contents.findings, names, tally.hits > 0)
 
-    claims = {}
-    for claim in reversed(
-        [one for one in contents.claims if events.at_least[one.event] < NEVER and not gone[one.event]]
-    ):
-        claims[int(renumbered[claim.event])] = replace(claim, event=int(renumbered[claim.event]))
+    sound = [one for one in contents.claims if events.at_least[one.event] < NEVER and not gone[one.event]]
+    claims = {int(renumbered[one.event]): replace(one, event=int(renumbered[one.event])) for one in reversed(sound)}
     covered_at = tally.covered_at
     if settings.goal.probability is not None:
         covered_at = np.zeros(len(names), np.int64)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 from cdgtool.config.settings import Settings
 from cdgtool.search.messages import Claim
 from cdgtool.simulators.base import Status
+from cdgtool.store.codec import PartialHits
 from cdgtool.store.proofs import Standing
 from cdgtool.store.templates import PackedTemplate
 from cdgtool.templates.knobs import Template
 from cdgtool.text import duration
-from coverage_models.hits import HitMatrix, Hits, Tally
+from coverage_models.hits import HitMatrix, Tally
 
 OUTCOMES = {
     Status.PASSED: "passed",
@@ -65,7 +66,7 @@ class CampaignRecord:
     excluded: NDArray[np.bool_]
     simulations: tuple[Simulation, ...]  # by number
     flags: HitMatrix
-    partial: Sequence[Hits]  # the hits of events whose `at_least` is above 1, with their counts
+    partial: PartialHits  # the hits of events whose `at_least` is above 1, with their counts
     tally: Tally
     claims: dict[int, Claim]
     covered_at: NDArray[np.int64]  # the simulation that met the goal, of either kind, or 0

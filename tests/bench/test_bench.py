@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from cdgtool.bench import request
+from cdgtool.bench import strategies as request
 from cdgtool.bench.runner import run_bench
 from cdgtool.bench.strategies import factories
 from cdgtool.campaign.run.loop import run_campaign

@@ -1,8 +1,7 @@
 import numpy as np
 
 from cdgtool.bench.run import Run
-from cdgtool.bench.summary import Figure, ratio, simulations_to, summarise
-from cdgtool.bench.table import as_text
+from cdgtool.bench.summary import Figure, as_text, ratio, simulations_to, summarise
 
 
 def run(strategy, covered_at, budget=100, targets=3):

@@ -1,8 +1,7 @@
 import pytest
 
 from cdgtool.campaign.run import seed_check
-from cdgtool.campaign.setup.check import run_trial
-from cdgtool.campaign.setup.findings import examine
+from cdgtool.campaign.setup.check import examine, run_trial
 
 CAMPAIGN = """\
 simulator:

@@ -6,7 +6,7 @@ import sys
 import time
 from contextlib import closing, contextmanager
 
-from cdgtool.executors.factory import make_executor
+from cdgtool.executors.slots import make_executor
 from cdgtool.simulators.base import Job
 from cdgtool.simulators.factory import make_simulator
 from tests.simulators.support import wait_until

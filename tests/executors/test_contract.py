@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from cdgtool.config.settings import DaskSettings, RunSettings
-from cdgtool.executors import local
+from cdgtool.executors import slots
 from cdgtool.simulators.base import Status
 from tests.executors.support import Scheduler, outcomes, running
 from tests.simulators.support import COVER, TREE, TREE_SIZE, alive, noted, settings_for, wait_until, words
@@ -26,7 +26,7 @@ def dask(request, tmp_path_factory):
 
 @pytest.fixture
 def start(tmp_path, dask, monkeypatch):
-    monkeypatch.setattr(local, "FIRST_PAUSE", 0.01)
+    monkeypatch.setattr(slots, "FIRST_PAUSE", 0.01)
     return lambda count, command, jobs=2, **simulator: running(
         settings_for(tmp_path, command, RunSettings(jobs=jobs, retries=2, dask=dask), **simulator), count
     )

@@ -5,8 +5,8 @@ from contextlib import closing
 
 import pytest
 
-from cdgtool.executors import local
-from cdgtool.executors.factory import make_executor
+from cdgtool.executors import slots
+from cdgtool.executors.slots import make_executor
 from cdgtool.simulators.base import Job, Outcome, Status
 from coverage_models.errors import InputError
 from tests.simulators.support import COVER, settings_for
@@ -29,8 +29,8 @@ def test_an_in_process_simulator_runs_in_the_callers_thread(tmp_path):
 
 def test_pauses_between_retries_grow_up_to_a_limit():
     pauses = []
-    local._run_with_retries(Scripted(lambda job: Outcome(Status.LOST, 0)), Job(1, {}, 1), 9, pauses.append)
-    assert len(pauses) == 9 and pauses[:5] == sorted(pauses[:5]) and 100 < max(pauses) <= local.LONGEST_PAUSE
+    slots._run_with_retries(Scripted(lambda job: Outcome(Status.LOST, 0)), Job(1, {}, 1), 9, pauses.append)
+    assert len(pauses) == 9 and pauses[:5] == sorted(pauses[:5]) and 100 < max(pauses) <= slots.LONGEST_PAUSE
 
 
 def test_an_error_is_raised_after_the_finished_jobs_are_handed_over(tmp_path):

@@ -14,10 +14,9 @@ import yaml
 from cdgtool.analysis.suites import regression
 from cdgtool.analysis.suites.seed_free import select_seed_free
 from cdgtool.campaign.run.loop import run_campaign
-from cdgtool.campaign.run.replay import check_simulation
 from cdgtool.campaign.run.warm_start import earlier_simulations
-from cdgtool.campaign.setup.check import run_trial
-from cdgtool.campaign.setup.findings import examine
+from cdgtool.campaign.setup.check import examine, run_trial
+from cdgtool.cli.campaign_replay import check_simulation
 from cdgtool.config.settings import SearchSettings
 from cdgtool.discovery.sites import Discovery, Site, Sources
 from cdgtool.errors import SimulatorError

@@ -70,12 +70,17 @@ class CampaignLedger(Ledger):
         if len(segments) > 1:
             segments[-1].edited = list(dict.fromkeys([*segments[-1].edited, *edited]))
         self.events.register.edited = bool(segments[-1].edited)
-        self.writer.set_sources(self.sources)
+        self._unseen_edit = bool(edited)  # the stored sources are those that were last simulated
+        if not edited:
+            self.writer.set_sources(self.sources)
 
     def _first_unfinished(self) -> float:
         return next(iter(self.pending), np.inf) if self._in_order else np.inf
 
     def _record(self, result: Result, coverage: Coverage | None) -> Result:
+        if self._unseen_edit:
+            self._unseen_edit = False
+            self.writer.set_sources(self.sources)
         if result.drawn and not result.drawn <= self.drawn:
             self.drawn |= result.drawn
             self.writer.set(drawn=" ".join(sorted(self.drawn)))

@@ -20,9 +20,9 @@ from cdgtool.engine.guard import Guard, discovery_warnings, nothing_drawn
 from cdgtool.engine.progress import Notices, Progress, Watcher
 from cdgtool.engine.provenance import provenance
 from cdgtool.engine.runner import Runner, StopRequest
-from cdgtool.engine.study import Batch, Eager, Study
+from cdgtool.engine.study import Study
 from cdgtool.errors import SimulatorError
-from cdgtool.executors.base import Executor
+from cdgtool.executors.slots import Executor
 from cdgtool.search.messages import Proposal
 from cdgtool.search.registry import strategy_named
 from cdgtool.search.strategy import StrategyFactory
@@ -58,7 +58,8 @@ def run_campaign(
 
     `starters` run before the search's own templates. Raises `InputError`, `SimulatorError` or `Interrupted`.
     """
-    watcher = watcher or Watcher(**{key: old.pop(key) for key in ("progress", "notify", "clock") if key in old})
+    watcher = watcher or Watcher(**{key: old.pop(key) for key in ("progress", "notify", "clock") if old.get(key)})
+    old.pop("progress", None)
     stop, parts = StopRequest(), parts or Parts(**old)
 
     def waiting() -> None:
@@ -70,9 +71,8 @@ def run_campaign(
         writer.set(status="running", stop_reason="", gave_up=False)
         spent, search = sum(one.fingerprint is None for one in contents.planned.values()), contents.settings.search
         if search.budget < spent:
-            watcher.notify(
-                f"{spent:,} simulations are already spent, so the budget is {spent:,} and not {search.budget:,}"
-            )
+            raised = f"the budget is {spent:,} and not {search.budget:,}"
+            watcher.notify(f"{spent:,} simulations are already spent, so {raised}")
             contents.settings = replace(contents.settings, search=replace(search, budget=spent))
             writer.set_settings(contents.settings)
         campaign = _Campaign(writer, contents, watcher, parts, stop)
@@ -92,8 +92,7 @@ class _Campaign(Study):
         folder = writer.path.parent.absolute()
         runner = Runner(settings, folder, self.notices.keep, stop, parts.simulator, parts.executor)
         has_slots = parts.executor is not None or not runner.simulator.in_process
-        schedule = Eager if settings.run.schedule == "eager" and has_slots else Batch
-        super().__init__(ledger, runner, watcher, schedule(settings))
+        super().__init__(ledger, runner, watcher, settings.run.schedule == "eager" and has_slots)
         strategy = parts.strategy or strategy_named(settings.search.strategy)
         self.learner = Learner(contents, strategy, writer, self.notices, parts.durable)
         self.stopper = Stopper(settings, ledger, self.learner, self.notices)
@@ -150,9 +149,9 @@ class _Campaign(Study):
             learner.reconcile()
 
     def ask(self, wanted: int) -> list[Proposal]:
-        if (count := self.stopper.spending.room(wanted)) <= 0:
+        if (count := self.stopper.room(wanted)) <= 0:
             return []
-        proposals = self.starters.take(count, self.stopper.spending.spent)
+        proposals = self.starters.take(count, self.stopper.costs.spent)
         if len(proposals) == count:
             self.activity = "an earlier campaign's templates"
         else:
@@ -203,17 +202,16 @@ class _Campaign(Study):
         return self.ending
 
     def progress(self, now: Progress) -> Progress:
-        search, limit, spent = self.settings.search, self.settings.run.time_limit, self.stopper.spending.spent
+        search, limit, spent = self.settings.search, self.settings.run.time_limit, self.stopper.costs.spent
         left = None
         if now.pace is not None:
             affordable = now.finished * search.cost_budget / spent if search.cost_budget and spent else search.budget
             left = max(min(search.budget, affordable) - now.finished, 0) * now.pace
             left = left if limit is None else min(left, max(limit - now.seconds, 0))
         if now.activity != "resuming":
-            targets = self.learner.search.history.target | self.learner.aimless
-            now = replace(
-                now, targets=int(targets.sum()), holes=int((targets & ~self.learner.search.history.covered).sum())
-            )
+            history = self.learner.search.history
+            targets = history.target | self.learner.aimless
+            now = replace(now, targets=int(targets.sum()), holes=int((targets & ~history.covered).sum()))
         return replace(now, budget=search.budget, seconds_left=left, cost=spent, cost_budget=search.cost_budget)
 
     def _learn(self) -> None:

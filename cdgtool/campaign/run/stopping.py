@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_right, insort
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -38,35 +38,57 @@ class Ending(NamedTuple):
 
 class Stopper:
     def __init__(self, settings: Settings, ledger: CampaignLedger, learner: Learner, notices: Notices) -> None:
-        self.spending = Spending(settings, ledger, notices)
-        self._settings = settings
-        self._ledger = ledger
+        self._settings, self._ledger, self._notices = settings, ledger, notices
         self._learner, self._search = learner, learner.search
+        self.costs = Costs()
+        self._recent: deque[float] = deque(maxlen=RECENT)
+        self._unstated = False  # whether a passing simulation printed no cost
         self._own: list[int] = []  # the numbers of the simulations told that cost budget, ascending
-        self._shortest_listing: int | None = None
-        targets = settings.coverage.target
-        self._all_named = bool(targets) and set(targets) == set(learner.selection.literal_targets)
+        self._shortest_listing = math.inf
 
     def note(self, finished: Sequence[Finished]) -> None:
-        self.spending.note(finished)
         for planned, result in finished:
-            if planned.fingerprint is None:
+            imported, test = planned.fingerprint is not None, planned.template[TEST] if self._settings.tests else None
+            self.costs.add(test, result.status, result.cost, imported)
+            if not imported:
                 insort(self._own, planned.number)
-            if result.status is Status.PASSED and (
-                self._shortest_listing is None or result.listed < self._shortest_listing
-            ):
-                self._shortest_listing = result.listed
+            if result.status is Status.PASSED:
+                self._shortest_listing = min(self._shortest_listing, result.listed)
+            if result.cost is not None and result.status is not Status.LOST:
+                self._recent.append(result.cost)
+            elif result.status is Status.PASSED and not imported:
+                self._unstated = True
+                self._notices.keep(NO_COST)
+
+    def room(self, wanted: int) -> int:
+        """How many of the `wanted` simulations may be launched now."""
+        search, pending = self._settings.search, len(self._ledger.pending)
+        wanted = min(wanted, search.budget - self._ledger.spent)
+        if search.cost_budget is None:
+            return wanted
+        if self._unstated and not self.costs.any_known:
+            raise InputError(
+                "`search.cost_budget` cannot be kept: no simulation has printed a number that `simulator.cost` matches",
+                "mend the pattern (`cdgtool campaign check` tries it), and run with a new --out",
+                self._settings.file,
+            )
+        if not self._recent:
+            slots = self._settings.run.jobs if self._settings.run.schedule == "eager" else 0
+            return min(wanted, max(search.batch // FIRST_SHARE, FIRST_LEAST, slots) - pending)
+        usual = sum(self._recent) / len(self._recent)
+        left = search.cost_budget - self.costs.spent - pending * usual
+        return min(wanted, math.ceil(min(left / (CAUTION * usual), wanted)) if usual else wanted) if left > 0 else 0
 
     def ending(self) -> Ending | None:
         search, history = self._settings.search, self._search.history
-        spent = self.spending.exhausted()
+        spent = self._exhausted()
         out_of_budget = spent is not None
         segment = self._ledger.segments[-1]
         if segment.edited and not segment.passed and not out_of_budget:
             return None  # the edited bench may have other bins
         if not out_of_budget and self._learner.allocation.untried(1, ()):
             return None  # and so may a test that has not run
-        if self._shortest_listing is not None and not history.holes.any():
+        if self._shortest_listing < math.inf and not history.holes.any():
             ending = self._without_holes(out_of_budget)
             if ending and (self._learner.aimless & ~history.covered).any():
                 return Ending("plateau", "every hole that is left is proved unreachable or blocked")
@@ -75,11 +97,22 @@ class Stopper:
             return Ending("plateau", f"nothing new was covered in the last {search.plateau:,} simulations")
         return Ending("budget", spent) if spent else None
 
+    def _exhausted(self) -> str | None:
+        """Which budget is spent, once no simulation is left running."""
+        search = self._settings.search
+        if self._ledger.pending:
+            return None
+        if search.cost_budget is not None and self.costs.spent >= search.cost_budget:
+            return f"the cost budget of {cost_text(self._settings, search.cost_budget)} is spent"
+        return f"the budget of {search.budget:,} simulations is spent" if self._ledger.spent >= search.budget else None
+
     def _without_holes(self, out_of_budget: bool) -> Ending | None:
         """Files that list only the bins they hit show no hole, whatever is left to hit."""
         listed_by, target = self._ledger.events.listed_by, self._search.history.target
         target = target | self._learner.aimless | self._learner.waived
-        if target.any() and (self._all_named or self._shortest_listing == (listed_by > 0).sum() or self._steady()):
+        named = set(self._settings.coverage.target)
+        all_named = bool(named) and named == set(self._learner.selection.literal_targets)
+        if target.any() and (all_named or self._shortest_listing == (listed_by > 0).sum() or self._steady()):
             return Ending("closed", "every target is covered")
         quiet = self._since(int(listed_by[target].max(initial=0)))
         plateau = self._settings.search.plateau
@@ -107,54 +140,3 @@ class Stopper:
 
     def _since(self, number: int) -> int:
         return len(self._own) - bisect_right(self._own, number)
-
-
-class Spending:
-    def __init__(self, settings: Settings, ledger: CampaignLedger, notices: Notices) -> None:
-        self._settings, self._ledger, self._notices = settings, ledger, notices
-        self._costs = Costs()
-        self._recent: deque[float] = deque(maxlen=RECENT)
-        self._unstated = 0
-
-    @property
-    def spent(self) -> float:
-        return self._costs.spent
-
-    def note(self, finished: Iterable[Finished]) -> None:
-        for planned, result in finished:
-            imported = planned.fingerprint is not None
-            test = planned.template[TEST] if self._settings.tests else None
-            self._costs.add(test, result.status, result.cost, imported)
-            if result.cost is not None and result.status is not Status.LOST:
-                self._recent.append(result.cost)
-            elif result.status is Status.PASSED and not imported:
-                self._unstated += 1
-                self._notices.keep(NO_COST)
-
-    def room(self, wanted: int) -> int:
-        """How many of the `wanted` simulations may be launched now."""
-        search, pending = self._settings.search, len(self._ledger.pending)
-        wanted = min(wanted, search.budget - self._ledger.spent)
-        if search.cost_budget is None:
-            return wanted
-        if self._unstated and not self._costs.any_known:
-            raise InputError(
-                "`search.cost_budget` cannot be kept: no simulation has printed a number that `simulator.cost` matches",
-                "mend the pattern (`cdgtool campaign check` tries it), and run with a new --out",
-                self._settings.file,
-            )
-        if not self._recent:
-            slots = self._settings.run.jobs if self._settings.run.schedule == "eager" else 0
-            return min(wanted, max(search.batch // FIRST_SHARE, FIRST_LEAST, slots) - pending)
-        usual = sum(self._recent) / len(self._recent)
-        left = search.cost_budget - self.spent - pending * usual
-        return min(wanted, math.ceil(min(left / (CAUTION * usual), wanted)) if usual else wanted) if left > 0 else 0
-
-    def exhausted(self) -> str | None:
-        """Which budget is spent, once no simulation is left running."""
-        search = self._settings.search
-        if self._ledger.pending:
-            return None
-        if search.cost_budget is not None and self.spent >= search.cost_budget:
-            return f"the cost budget of {cost_text(self._settings, search.cost_budget)} is spent"
-        return f"the budget of {search.budget:,} simulations is spent" if self._ledger.spent >= search.budget else None

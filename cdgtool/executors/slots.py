@@ -1,21 +1,44 @@
-"""Executors whose slots are in this process."""
+"""Executors. Slots, retries and the cap on licences stay in this process, wherever a simulation runs."""
 
 from __future__ import annotations
 
 import random
+import resource
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from pathlib import Path
 from queue import Empty, SimpleQueue
+from typing import Protocol
 
-from cdgtool.config.settings import RunSettings
+from cdgtool.config.settings import DaskSettings, RunSettings, Settings
 from cdgtool.simulators.base import Job, Outcome, Simulator, Status
+from coverage_models.errors import InputError
 
 FIRST_PAUSE = 1.0  # seconds before the first retry; each pause is three times the last
 LONGEST_PAUSE = 300.0
 
 _JITTER = random.Random()
+
+FILES_PER_SLOT = 8
+
+
+class Executor(Protocol):
+    """Runs at most `run.jobs` simulations at once, and retries lost ones with the same seed."""
+
+    def submit(self, job: Job) -> None:
+        """Queue a job without blocking. It starts when a slot is free, whatever the caller is doing by then."""
+
+    def collect(self, timeout: float) -> list[tuple[Job, Outcome]]:
+        """Every job that has finished since the last call, waiting up to `timeout` seconds for the first.
+
+        What keeps all simulations from running (a full disk, a lost scheduler) is raised here, as an `InputError` or a
+        `SimulatorError`, once the finished jobs have been handed over. The jobs that it cut short have no outcome.
+        """
+
+    def close(self) -> None:
+        """Drop queued jobs, end running ones and release everything. Jobs ended here are never collected."""
 
 
 class InlineExecutor:
@@ -99,3 +122,36 @@ def _run_with_retries(simulator: Simulator, job: Job, retries: int, pause: Calla
         outcome = simulator.run(job)
         seconds = min(3 * seconds, LONGEST_PAUSE)
     return outcome
+
+
+def make_executor(settings: Settings, simulator: Simulator, folder: Path) -> Executor:
+    if simulator.in_process:
+        return InlineExecutor(simulator, settings.run.retries)
+    _allow_open_files(256 + FILES_PER_SLOT * settings.run.jobs)
+    if settings.run.dask:
+        return _dask_executor(settings, settings.run.dask, folder.resolve())
+    return SlotExecutor(simulator, settings.run)
+
+
+def _dask_executor(settings: Settings, dask: DaskSettings, folder: Path) -> Executor:
+    try:
+        from cdgtool.executors.cluster import Farm, RemoteSimulator
+
+        farm = Farm(settings, dask, folder)
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"run.dask needs cdgtool's `farm` extra, and the module {error.name} is not installed",
+            "in cdgtool's source folder run `pip install '.[farm]'`; or use run.launcher, which needs nothing more",
+            settings.file,
+        ) from None
+    return SlotExecutor(RemoteSimulator(settings, folder, farm), settings.run, release=farm.close)
+
+
+def _allow_open_files(count: int) -> None:
+    """The usual limit of 1,024 is too low for hundreds of slots."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if soft != resource.RLIM_INFINITY and soft < count:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(
+                resource.RLIMIT_NOFILE, (count if hard == resource.RLIM_INFINITY else min(count, hard), hard)
+            )
