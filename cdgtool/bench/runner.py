@@ -60,9 +60,9 @@ def run_bench(
         search = replace(settings.search, strategy=name, seed=seed, budget=budget_of[name], plateau=None)
         own = replace(settings, search=search, run=replace(settings.run, time_limit=None))
         path = paths[name, seed]
-        path.parent.mkdir(parents=True, exist_ok=True)
         with watch(f"run {place} of {len(missing)}: {name}, seed {seed}") as watcher:
             runs[name, seed] = _run(own, strategies[name], simulator, path.with_suffix(".cdg"), watcher)
+        path.parent.mkdir(parents=True, exist_ok=True)
         save(runs[name, seed], path)
     if by_cost:
         return {name: _in_cost([runs[name, seed] for seed in seeds], cost_budget) for name in strategies}
