@@ -14,6 +14,7 @@ from cdgtool.simulators.northstar import NorthStar
 from cdgtool.store.reader import read_campaign
 from coverage_models.errors import InputError
 from coverage_models.goal import Goal
+from tests.campaign.toys import in_process
 
 COMMAND_CAMPAIGN = r"""
 name: "$a^$ [red]"
@@ -91,6 +92,21 @@ def test_the_command_benches_a_real_simulator_and_extends_its_campaigns(cdgtool,
     assert (figures["seeds"], figures["strategies"][1]["closure"]) == ([5, 6], {"value": 10, "relation": ">"})
     assert figures["comparisons"][0]["baseline_covered"] == 1
     assert "<svg" in (tmp_path / "p.svg").read_text()
+
+
+def test_by_chooses_the_measure_and_the_old_flag_still_does(tmp_path, monkeypatch):
+    monkeypatch.setattr(request, "plot_path", lambda asked, folder: None)
+    (tmp_path / "c.yaml").write_text(COMMAND_CAMPAIGN)
+    options = "bench", tmp_path / "c.yaml", "--seeds", 1, "--strategies", "fixed:2", "--out", tmp_path / "b"
+    for flags, unit in (
+        ("--by count", "simulations"),
+        ("--by cost", "cost"),
+        ("--by time", "cost"),
+        ("--by-cost", "cost"),
+    ):
+        assert json.loads(in_process(*options, "--format", "json", *flags.split()).stdout)["unit"] == unit
+    assert "cannot go with" in in_process(*options, "--by", "count", "--cost-budget", 5, code=2).stderr
+    assert "did not make" in in_process(*options, "--out", tmp_path, code=2).stderr
 
 
 @pytest.mark.parametrize(

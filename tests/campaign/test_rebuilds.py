@@ -110,7 +110,9 @@ def test_edited_source_is_named_and_reopens_a_closed_campaign(tmp_path, name):
     (tmp_path / "bins").write_text("event,count\na,0\nb,0\n")
     with (tmp_path / name).open("a") as source:
         source.write("\n")
-    record = resumed(file, 4)
+    assert resumed(file, 2).sources == record.sources  # until the edited source has been simulated
+    before, record = record, resumed(file, 4)
+    assert record.sources[name] != before.sources[name]
     assert record.status == "budget" and f"edited ({name}); these bins are new: b" in record.notices[0]
     assert "only by old hits" in report_text(record, "terminal")
 

@@ -20,7 +20,7 @@ from cdgtool.config.load import load_settings
 from cdgtool.config.overrides import override
 from cdgtool.engine.progress import Watcher
 from cdgtool.store.reader import read_campaign
-from tests.campaign.toys import SCRIPT, essence, launches, write_campaign
+from tests.campaign.toys import SCRIPT, essence, in_process, launches, write_campaign
 
 COMMAND = [sys.executable, "-m", "cdgtool", "campaign", "run"]
 HANGS_FROM_THE_FOURTH = f"""\
@@ -78,12 +78,12 @@ def test_run_reports_gates_and_starts_from_an_earlier_campaign(cdgtool, tmp_path
     assert "warning" not in done.stderr and "\x1b" not in done.stderr
     (tmp_path / "toy.cdg").rename(tmp_path / "moved")
     flags = "--fail-under", 100, "--fail-on-failures"
-    done = cdgtool("campaign", "run", file, "--out", tmp_path / "moved", "--budget", 40, *flags, code=1)
+    done = in_process("campaign", "run", file, "--out", tmp_path / "moved", "--budget", 40, *flags, code=1)
     assert done.stderr.count("gate missed") == 2
     assert len(launches(tmp_path)) == 40
     kept = [one.folder for one in read_campaign(tmp_path / "moved").simulations if one.folder]
     assert kept and all(os.path.isdir(folder) for folder in kept)
-    cdgtool("campaign", "run", file, "--from", "moved", cwd=tmp_path)
+    in_process("campaign", "run", file, "--from", tmp_path / "moved", "--out", tmp_path / "toy.cdg")
     assert [one.origin for one in read_campaign(tmp_path / "toy.cdg").simulations][15:17] == ["earlier", "random"]
 
 
@@ -123,26 +123,26 @@ def test_a_seed_that_never_reaches_the_command_is_noticed(tmp_path):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_stops_cleanly_and_says_how_to_resume(cdgtool, tmp_path, number):
+def test_a_signal_stops_cleanly_and_says_how_to_resume(tmp_path, number):
     with hanging(tmp_path) as (process, sleeper):
         process.send_signal(number)
         errors = process.communicate(timeout=120)[1]
         assert process.returncode == 130 and not lives(sleeper)
     record = read_campaign(tmp_path / "my out")
     assert (record.status, len(record.simulations)) == ("interrupted", 3)
-    cdgtool(*shlex.split(errors.partition("to resume: cdgtool ")[2]))
+    in_process(*shlex.split(errors.partition("to resume: cdgtool ")[2]))
     assert len(set(launches(tmp_path))) == len(launches(tmp_path)) == 12
 
 
-def test_a_second_writer_is_refused_and_a_killed_one_leaves_nothing_behind(cdgtool, tmp_path):
+def test_a_second_writer_is_refused_and_a_killed_one_leaves_nothing_behind(tmp_path):
     arguments = "campaign", "run", tmp_path / "toy.yaml", "--out", tmp_path / "my out"
     with hanging(tmp_path) as (process, sleeper):
-        assert f"process {process.pid} " in cdgtool(*arguments, code=2).stderr
+        assert f"process {process.pid} " in in_process(*arguments, code=2).stderr
         assert read_campaign(tmp_path / "my out").status == "running" and lives(sleeper)
         process.kill()
         process.wait()
         assert read_campaign(tmp_path / "my out").status == "interrupted"
-        cdgtool(*arguments)
+        in_process(*arguments)
         assert not lives(sleeper)
 
 

@@ -3,10 +3,13 @@
 import random
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
+from typer.testing import CliRunner
 
 from cdgtool.campaign.run.loop import Parts, run_campaign
+from cdgtool.cli.main import EXIT_CODES, app
 from cdgtool.config.settings import CommandSettings, CoverageSettings, Exclusion, RunSettings, SearchSettings, Settings
 from cdgtool.engine.progress import Watcher
 from cdgtool.search.messages import Proposal
@@ -166,3 +169,12 @@ def essence(record):
     ]
     totals = [column.tolist() for column in (record.tally.counts, record.tally.first_hit, record.covered_at)]
     return record.status, record.names, simulations, record.flags.packed.tobytes(), totals, record.claims
+
+
+def in_process(*arguments, code=0):
+    """As the fixture `cdgtool`, without the second that a new process spends on imports."""
+    done = CliRunner().invoke(app, [*map(str, arguments)])
+    assert EXIT_CODES.get(type(done.exception), done.exit_code) == code, done.output
+    if done.exception and type(done.exception) not in (*EXIT_CODES, SystemExit):
+        raise done.exception
+    return SimpleNamespace(stdout=done.stdout, stderr=done.stderr + str(done.exception or ""))

@@ -25,7 +25,7 @@ from cdgtool.report.json_report import json_report
 from cdgtool.search.hunt.steps import Step
 from cdgtool.store.reader import read_campaign
 from coverage_models.errors import InputError
-from tests.campaign.toys import essence
+from tests.campaign.toys import essence, in_process
 from tests.hunt.conftest import CAMPAIGN, red_campaign
 
 
@@ -54,45 +54,45 @@ def test_the_campaign_stays_as_it_was_and_few_folders_are_kept(hunted):
     assert 1 <= len(list((hunted.out / "hunts" / "1" / "runs").iterdir())) <= 4
 
 
-def test_the_commands_reproduce_the_failure(cdgtool, hunted, tmp_path):
+def test_the_commands_reproduce_the_failure(hunted, tmp_path):
     done = subprocess.run(["sh", "-c", hunted.result["command"]], cwd=tmp_path, capture_output=True, text=True)
     assert "parity" in done.stdout
-    done = cdgtool("campaign", "replay", hunted.out, hunted.number, "--hunted", "--", "+verbose")
+    done = in_process("campaign", "replay", hunted.out, hunted.number, "--hunted", "--", "+verbose")
     assert f"seed {hunted.result['seed']}" in done.stderr
     assert "Outcome matches: design failure" in done.stdout and "+high=4 +verbose" in done.stdout
 
 
-def test_reports_show_it_and_asking_again_runs_nothing(cdgtool, hunted):
-    done = cdgtool("campaign", "hunt", hunted.out, hunted.number)
+def test_reports_show_it_and_asking_again_runs_nothing(hunted):
+    done = in_process("campaign", "hunt", hunted.out, hunted.number)
     assert "already ended" in done.stderr and "With 3 knobs changed" in done.stdout and "mul 25% -> " in done.stdout
     assert json.loads(json_report(hunted.record))["hunts"][0]["simulations"] == hunted.result["simulations"]
     page = html_report(hunted.record)
     assert "With 3 knobs changed" in page and "<i>parity" not in page and "<b>deep" not in page
 
 
-def test_the_exported_test_fails_until_the_fix(cdgtool, fix):
+def test_the_exported_test_fails_until_the_fix(fix):
     bench = fix(0)
     for name in ("hunted.sh", "hunted.json"):
-        assert "1 hunted test" in cdgtool("campaign", "export", bench.out, "--hunts", "-o", bench.root / name).stderr
-    cdgtool("campaign", "replay", bench.out, "--export", bench.root / "hunted.json", code=1)
+        assert "1 hunted test" in in_process("campaign", "export", bench.out, "--hunts", "-o", bench.root / name).stderr
+    in_process("campaign", "replay", bench.out, "--export", bench.root / "hunted.json", code=1)
     assert subprocess.run(["sh", "hunted.sh"], cwd=bench.root, capture_output=True).returncode == 1
     script = bench.root / "bench.sh"
     script.write_text(script.read_text().replace("FIXED=0", "FIXED=1"))
     assert subprocess.run(["sh", "hunted.sh"], cwd=bench.root, capture_output=True).returncode == 0
 
 
-def test_a_fix_is_confirmed(cdgtool, fix):
+def test_a_fix_is_confirmed(fix):
     bench = fix(1)
-    assert "gone, with 99.99% confidence" in cdgtool("campaign", "hunt", bench.out, bench.number, "--confirm").stdout
+    assert "gone, with 99.99% confidence" in in_process("campaign", "hunt", bench.out, bench.number, "--confirm").stdout
     after = hunt_fields(hunt_of(bench.record, bench.bucket))["confirmation"]
     assert (after["failures"], after["runs"]) == (0, 60) and "The failure is gone" in html_report(bench.record)
     with pytest.raises(InputError, match=r"edited since this hunt began: bench\.sh"):
         run_hunt(bench.record, bench.bucket, budget=500)
 
 
-def test_no_fix_is_not_confirmed(cdgtool, fix):
+def test_no_fix_is_not_confirmed(fix):
     bench = fix(0)
-    done = cdgtool("campaign", "hunt", bench.out, bench.number, "--confirm", "--budget", 5, code=1)
+    done = in_process("campaign", "hunt", bench.out, bench.number, "--confirm", "--budget", 5, code=1)
     assert "still there" in done.stdout and "no source file" in done.stdout
 
 

@@ -19,7 +19,7 @@ from cdgtool.store.templates import TemplateCodec
 from cdgtool.templates.knobs import Choice, Range
 from coverage_models.errors import InputError
 from coverage_models.hits import COUNTED_EVENTS, Hits
-from tests.campaign.toys import Touchy, essence, run, toy_settings
+from tests.campaign.toys import Touchy, essence, in_process, run, toy_settings
 from tests.store.make_fixture import SETTINGS
 
 
@@ -203,7 +203,7 @@ def test_an_older_format_is_migrated_by_a_writer_and_only_in_memory_by_a_reader(
 
 
 @pytest.mark.parametrize("version", range(1, schema.FORMAT + 1))
-def test_a_store_of_each_format_is_read_reported_and_resumed(cdgtool, tmp_path, version):
+def test_a_store_of_each_format_is_read_reported_and_resumed(tmp_path, version):
     folder = shutil.copytree(Path(__file__).with_name(f"format-{version}"), tmp_path / "old")
     old = read_campaign(folder)
     assert (old.status, len(old.simulations), old.unfinished) == ("interrupted", 68, 4)
@@ -215,7 +215,7 @@ def test_a_store_of_each_format_is_read_reported_and_resumed(cdgtool, tmp_path, 
     stored.close()
     assert sum(one.counts[one.events == old.names.index("old")].sum() for one in hits) == 14
     assert old.claims and all(old.covered_at[event] == claim.number for event, claim in old.claims.items())
-    assert "toy" in cdgtool("campaign", "report", folder).stdout
+    assert "toy" in in_process("campaign", "report", folder).stdout
     new = run(folder, SETTINGS, strategy=Touchy)
     assert len(new.simulations) == 102 and all(one in new.simulations for one in old.simulations)
     assert old.claims.items() <= new.claims.items()
