@@ -66,8 +66,7 @@ def _tests(instances: Sequence[tuple[str, ...]]) -> str:
 
 @cache
 def _text() -> str:
-    read = "if (cdg_known[cdg_i]) cdg_v = cdg_values[cdg_i]; else cdg_v = cdg_knob(cdg_i, 0, 0)"
-    return one_line(resources.files(__package__).joinpath("runtime.sv").read_text()).replace("READ", read)
+    return one_line(resources.files(__package__).joinpath("runtime.sv").read_text())
 
 
 @cache

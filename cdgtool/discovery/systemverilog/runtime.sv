@@ -3,9 +3,9 @@
 //
 // A site has a slot, cdg_i. A site with cdg_n options has the cdg_n slots after it too, one for each option.
 // Each instance or caller with a knob of its own has such slots too, and cdg_whole leads to those of the site.
-// The words in capitals are filled in by runtime.py. READ puts the knob in cdg_v, and saves the call of cdg_knob after
-// the first: on Icarus a call costs more than a draw.
+// The words in capitals are filled in by runtime.py.
 
+// cdg_known is 2 for a knob at its default, which saves a call: on Icarus that costs more than the draw.
 // The last of cdg_known says whether the file of values has been read. Neither is a static variable of cdg_knob, which
 // Verilator 5.006 lacks.
 VARIABLE int cdg_values[0:SLOTS];
@@ -66,7 +66,6 @@ FUNCTION int cdg_knob(input int cdg_i, input int cdg_n, input int cdg_k);
     // First the whole site, whose values a part takes unless it has its own.
     for (cdg_at = cdg_whole(cdg_i); cdg_known[cdg_i] == 0; cdg_at = cdg_i)
       if (cdg_known[cdg_at] == 0) begin
-        cdg_known[cdg_at] = 1;
         for (cdg_j = 0; cdg_j <= cdg_n; cdg_j++)
           if (cdg_values[cdg_at + cdg_j] == 0) cdg_values[cdg_at + cdg_j] = cdg_values[cdg_whole(cdg_at) + cdg_j];
         for (cdg_j = cdg_at; cdg_j <= cdg_at + cdg_n; cdg_j++) begin
@@ -77,6 +76,7 @@ FUNCTION int cdg_knob(input int cdg_i, input int cdg_n, input int cdg_k);
         end
         for (cdg_j = cdg_at + 1; cdg_j <= cdg_at + cdg_n; cdg_j++)
           if (cdg_values[cdg_j] < 1) cdg_values[cdg_j] = cdg_values[cdg_at];
+        cdg_known[cdg_at] = cdg_values[cdg_at] == 0 ? 2 : 1;
         cdg_key = {cdg_folder, "/DRAWN_FILE"};
         cdg_file = $fopen(cdg_key, "a");
         if (cdg_file != 0) begin
@@ -156,7 +156,8 @@ endfunction
 // In place of $urandom_range: with a tilt, with a chance, and with weights.
 FUNCTION int unsigned cdg_range(input int cdg_i, input int unsigned cdg_x, input int unsigned cdg_y);
   int cdg_v;
-  READ;
+  if (cdg_known[cdg_i] == 2) return $urandom_range(cdg_x, cdg_y);
+  cdg_v = cdg_knob(cdg_i, 0, 0);
   if (cdg_v == 0) return $urandom_range(cdg_x, cdg_y);
   if (cdg_x < cdg_y) return cdg_x + cdg_offset(cdg_v, 64'd1 + cdg_y - cdg_x);
   return cdg_y + cdg_offset(cdg_v, 64'd1 + cdg_x - cdg_y);
@@ -165,7 +166,8 @@ endfunction
 FUNCTION int unsigned cdg_range_chance(input int cdg_i, input longint cdg_a, input longint cdg_b, input int unsigned cdg_x,
                                        input int unsigned cdg_y);
   int cdg_v;
-  READ;
+  if (cdg_known[cdg_i] == 2) return $urandom_range(cdg_x, cdg_y);
+  cdg_v = cdg_knob(cdg_i, 0, 0);
   if (cdg_v == 0) return $urandom_range(cdg_x, cdg_y);
   if (cdg_x < cdg_y) return cdg_either(cdg_v, cdg_x, cdg_y, cdg_a, cdg_b);
   return cdg_either(cdg_v, cdg_y, cdg_x, cdg_a, cdg_b);
@@ -184,7 +186,8 @@ FUNCTION int unsigned cdg_bits(input int cdg_i, input int unsigned cdg_drawn);
   int cdg_v;
   int cdg_ones;
   int cdg_k;
-  READ;
+  if (cdg_known[cdg_i] == 2) return cdg_drawn;
+  cdg_v = cdg_knob(cdg_i, 0, 0);
   if (cdg_v == 0) return cdg_drawn;
   if ($urandom_range(AS_WRITTEN, 1) == 1) return cdg_drawn;
   cdg_ones = 32 + 31 * cdg_v / 100;
@@ -198,14 +201,16 @@ endfunction
 // The same before `% cdg_size`.
 FUNCTION int unsigned cdg_mod(input int cdg_i, input int unsigned cdg_drawn, input longint cdg_size);
   int cdg_v;
-  READ;
+  if (cdg_known[cdg_i] == 2) return cdg_drawn;
+  cdg_v = cdg_knob(cdg_i, 0, 0);
   if (cdg_v == 0 || cdg_size <= 0) return cdg_drawn;
   return cdg_offset(cdg_v, cdg_size);
 endfunction
 
 FUNCTION int cdg_signed_mod(input int cdg_i, input int cdg_drawn, input longint cdg_size);
   int cdg_v;
-  READ;
+  if (cdg_known[cdg_i] == 2) return cdg_drawn;
+  cdg_v = cdg_knob(cdg_i, 0, 0);
   if (cdg_v == 0 || cdg_size <= 0) return cdg_drawn;
   return cdg_offset(cdg_v, 2 * cdg_size - 1) - cdg_size + 1;
 endfunction
@@ -213,7 +218,8 @@ endfunction
 FUNCTION int unsigned cdg_mod_chance(input int cdg_i, input longint cdg_a, input longint cdg_b, input int unsigned cdg_drawn,
                                      input longint cdg_size);
   int cdg_v;
-  READ;
+  if (cdg_known[cdg_i] == 2) return cdg_drawn;
+  cdg_v = cdg_knob(cdg_i, 0, 0);
   if (cdg_v == 0 || cdg_size <= 0) return cdg_drawn;
   return cdg_either(cdg_v, 0, cdg_size - 1, cdg_a, cdg_b);
 endfunction
