@@ -23,6 +23,7 @@ from cdgtool.discovery.systemverilog.syntax import Node, Token
 _AST: Any = pyslang.ast
 _MEMBERS = ("Subroutine", "ProceduralBlock", "ConstraintBlock", "ClassProperty", "Variable")
 _IDLE = ("ContinuousAssign", "Net", "Parameter", "Port", "CovergroupType")
+_UNKNOWN = ("UnknownPackage", "UnknownClassOrPackage", "UnknownDirective", "UndeclaredIdentifier")
 _ILLEGAL = ("MultipleAlwaysAssigns",)  # slang only warns, but the standard forbids it and some simulators stop
 
 Key = tuple[object, ...]
@@ -68,10 +69,15 @@ class Design:
         """The instance of the top that the user named, if the sources have it."""
         return next((one for one in self._compilation.getRoot().topInstances if one.name == self._top), None)
 
-    @property
+    @cached_property
     def is_whole(self) -> bool:
         """Whether the top is known, and every module below it."""
         return self.top is not None and all(one.parentScope.isUninstantiated for one in self._symbols["missing"])
+
+    @cached_property
+    def is_exact(self) -> bool:
+        """Whether all names are known too. Otherwise slang may pass over a generate block that the build takes."""
+        return self.is_whole and not any(code_of(one) in _UNKNOWN for one in self._compilation.getAllDiagnostics())
 
     @cached_property
     def instances(self) -> dict[str, list[Instance]]:

@@ -30,6 +30,7 @@ from cdgtool.templates.knobs import Knob
 MOST_KNOBS = 32  # of all the sites of one module or routine. Two instances or callers are always told apart
 _CALLER = "cdg_caller"
 _NO_WARNING = "/*verilator lint_save*//*verilator lint_off IMPLICITSTATIC*/"
+_LOOPS = ("LoopStatement", "ForLoopStatement", "ForeachLoopStatement", "ForeverStatement", "AlwaysBlock")
 _PROCESSES = ("InitialBlock", "FinalBlock", "AlwaysBlock", "AlwaysFFBlock")
 
 
@@ -86,8 +87,8 @@ class Splitter:
         self._callers: dict[Spot, _Callers] = {}
         self._seedings = seedings(survey)
         # A bench that seeds twice may count on two callers or instances drawing the same, as a driver and its model do.
-        in_routine = any(syntax.enclosing(one, *syntax.SUBROUTINES) for one in self._seedings)
-        self._may_replay = len(self._seedings) > 1 or in_routine
+        is_repeated = any(syntax.enclosing(one, *syntax.SUBROUTINES, *_LOOPS) for one in self._seedings)
+        self._may_replay = len(self._seedings) > 1 or is_repeated
 
     def split(self, spot: Spot, site: Candidate) -> list[Candidate]:
         """The site, its parts, or both if some of its draws may belong to no part."""

@@ -82,7 +82,7 @@ class Scopes:
             if is_foreign or any(one.declarator.initializer is not None for one in statics):
                 words[""].add(owner.name)
         modules = {scope_name(node) for name in INSTANTIATED for _, node in survey.nodes(name)}
-        nameable = words.keys() - modules if survey.design.is_whole else set(words)
+        nameable = words.keys() - modules if survey.design.is_exact else set(words)
         used, waiting = set(), ["", *survey.design.instances]
         while waiting:
             used.add(name := waiting.pop())
