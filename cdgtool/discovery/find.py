@@ -16,8 +16,10 @@ from pathlib import Path
 from cdgtool.discovery.candidates import Candidate, Error, Finder, Remark
 from cdgtool.discovery.checking import Failure, at_fault
 from cdgtool.discovery.knobs import choose_knobs, site_of
+from cdgtool.discovery.limits.finder import LimitFinder, level_knob, named_limits, nested
+from cdgtool.discovery.limits.limit import NOUNS, Limit
 from cdgtool.discovery.reasons import General
-from cdgtool.discovery.sites import Discovery, Skipped, Sources
+from cdgtool.discovery.sites import Discovery, Site, Skipped, Sources
 from cdgtool.source import files
 from cdgtool.source.remembering import Memory, Reads
 from cdgtool.templates.knobs import Knob
@@ -34,6 +36,7 @@ class Found:
     # The sites with which the user's build failed, and its error. They stay as written, and keep their knobs, which
     # are then never drawn from: so a campaign that has begun goes on.
     unbuilt: dict[str, str] = field(default_factory=dict)
+    limits: tuple[Limit, ...] = ()  # of a copy that is `relaxed`; each has a site and a knob too, for its level
 
     def unbuilt_notices(self) -> list[str]:
         places = {site.shared or site.name: f"{site.file}:{site.line}" for site in self.discovery.sites}
@@ -142,8 +145,34 @@ def serve() -> None:
 
 
 def _discover(request: _Request) -> Found:
+    return _discover_relaxed(request) if request.sources.relaxed else _discover_knobs(request, {})
+
+
+def _discover_relaxed(request: _Request) -> Found:
+    """The limits get their switches first, and the knobs are then found in that text."""
+    finders = list(_limit_finders(request))
+    limits, texts = named_limits(finders, request.root, request.sources.leave), {}
+    for finder in finders:
+        chosen = {one: level_knob(limits[one]) for one in finder.candidates if one in limits}
+        for one in _faulty(finder, chosen) if request.checked else ():
+            del chosen[one], limits[one]
+        texts |= finder.rewrite({one: knob for one, knob in chosen.items() if knob.name not in request.without})
+    found = _discover_knobs(request, texts)
+    sites = tuple(Site(one.key, one.kind, "tilt", one.file, one.line, one.subject) for one in limits.values())
+    return replace(
+        found,
+        discovery=replace(found.discovery, sites=found.discovery.sites + sites),
+        knobs=found.knobs + tuple(map(level_knob, limits.values())),
+        originals={path: text for path, text in found.originals.items() if path not in texts},
+        rewritten=texts | found.rewritten,
+        limits=nested(list(limits.values())),
+    )
+
+
+def _discover_knobs(request: _Request, texts: Mapping[Path, bytes]) -> Found:
+    """`texts` stand in for some files."""
     root, sources = request.root, request.sources
-    finders = list(_finders(request))
+    finders = list(_finders(request, texts))
     knobs, skipped, unmatched = choose_knobs((one for finder in finders for one in finder.candidates), sources.leave)
     crashed = [
         Remark(path, 1, General.READER_CRASHED(cause=cause), "file")
@@ -152,6 +181,7 @@ def _discover(request: _Request) -> Found:
     ]
     skipped += [*crashed, *(remark for finder in finders for remark in finder.skipped)]
     warnings = [_placed(one, root) for one in (*crashed, *(one for finder in finders for one in finder.warnings))]
+    unmatched = [one for one in unmatched if NOUNS.keys().isdisjoint(one.split(".")[-2:])]  # those are for limits
     warnings += [
         f"'{one}' in discover.leave matches no knob; `cdgtool knobs find` lists their names" for one in unmatched
     ]
@@ -176,7 +206,7 @@ def _discover(request: _Request) -> Found:
     )
 
 
-def _faulty(finder: Finder, chosen: Mapping[Candidate, Knob]) -> dict[Candidate, str]:
+def _faulty(finder: Finder | LimitFinder, chosen: Mapping[Candidate, Knob]) -> dict[Candidate, str]:
     """The sites whose copy has an error that the original lacks. The parts of one site share an edit."""
     sites = list(dict.fromkeys(one.shared or one for one in chosen))
     before: set[object] | None = None
@@ -202,7 +232,7 @@ def _faulty(finder: Finder, chosen: Mapping[Candidate, Knob]) -> dict[Candidate,
     return at_fault(sites, attempt, attempt(frozenset())) if sites else {}
 
 
-def _finders(request: _Request) -> Iterator[Finder]:
+def _finders(request: _Request, texts: Mapping[Path, bytes]) -> Iterator[Finder]:
     """Each language's parser is loaded only if it is needed."""
     root, sources = request.root, request.sources
     if paths := _listed(root, sources.systemverilog, files.SYSTEMVERILOG):
@@ -210,11 +240,24 @@ def _finders(request: _Request) -> Iterator[Finder]:
 
         include = [files.expanded(root, one) for one in sources.include]
         unread = {path: General.READER_CRASHED(cause=cause) for path, cause in request.unread.items() if path in paths}
-        yield SystemVerilogFinder(root, paths, include, sources.define, sources.top, sources.parameters, unread)
+        yield SystemVerilogFinder(root, paths, include, sources.define, sources.top, sources.parameters, unread, texts)
     if paths := _listed(root, sources.python, files.PYTHON):
         from cdgtool.discovery.python.finder import PythonFinder
 
-        yield PythonFinder(root, [path for path in paths if path not in request.unread])
+        yield PythonFinder(root, [path for path in paths if path not in request.unread], texts)
+
+
+def _limit_finders(request: _Request) -> Iterator[LimitFinder]:
+    root, sources = request.root, request.sources
+    if paths := _listed(root, sources.systemverilog, files.SYSTEMVERILOG):
+        from cdgtool.discovery.limits.systemverilog import SystemVerilogLimits
+
+        include = [files.expanded(root, one) for one in sources.include]
+        yield SystemVerilogLimits(root, paths, include, sources.define, sources.top, sources.parameters, request.unread)
+    if paths := _listed(root, sources.python, files.PYTHON):
+        from cdgtool.discovery.limits.python import PythonLimits
+
+        yield PythonLimits(root, [path for path in paths if path not in request.unread])
 
 
 def _listed(root: Path, patterns: Sequence[str], suffixes: Sequence[str]) -> list[Path]:

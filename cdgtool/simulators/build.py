@@ -104,7 +104,9 @@ class InstrumentedBuild:
         settings, given = self.settings, self._discovery.mirror
         on_farm = settings.run.launcher or settings.run.dask
         places = cache.mirrors_of(
-            settings.file or settings.root, cache.cache_folder(settings.root if on_farm else None)
+            settings.file or settings.root,
+            cache.cache_folder(settings.root if on_farm else None),
+            self._discovery.sources.relaxed,
         )
         first = next(places)
         # Besides the cache's there is the mirror that an older release made in the campaign's folder.

@@ -6,6 +6,7 @@ import errno
 import itertools
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -32,6 +33,8 @@ from cdgtool.simulators.output import log_tail, read_log, shown
 from cdgtool.simulators.process import end_processes, new_mark
 from cdgtool.source import git
 from cdgtool.source.mirror import BUILD_LOG
+from coverage_models.errors import InputError
+from coverage_models.readers import read_run
 
 
 class CommandSimulator:
@@ -127,6 +130,11 @@ class CommandSimulator:
             drawn=drawn,
             error_line=judgement.error_line,
         )
+        if judgement.status is Status.FAILED and self._settings.discovery and self._settings.discovery.sources.relaxed:
+            # A what-if run earns no coverage, and what it hit is evidence even if it failed.
+            with suppress(InputError, OSError):
+                if files := [file for pattern in call.coverage for file in folder.find(pattern)]:
+                    outcome = replace(outcome, coverage=read_run(dict.fromkeys(files), self._simulator.code_coverage))
         if self._simulator.cost:
             logs = [log, *(file for pattern in call.logs for file in folder.find(pattern))]
             outcome = replace(outcome, cost=stated_cost(self._simulator.cost, logs))

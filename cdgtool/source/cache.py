@@ -50,9 +50,9 @@ def short_digest(value: object) -> str:
     return hashlib.sha256(ascii(value).encode()).hexdigest()[:16]
 
 
-def mirrors_of(file: Path, cache: Path) -> Iterator[Path]:
+def mirrors_of(file: Path, cache: Path, relaxed: bool = False) -> Iterator[Path]:
     """The places for a campaign file's mirror. Those after the first serve while a running command holds that."""
-    folder = cache / short_digest(str(file))
+    folder = cache / (short_digest(str(file)) + "-what-if" * relaxed)
     if not folder.exists():
         _sweep(cache)
     folder.mkdir(exist_ok=True)
