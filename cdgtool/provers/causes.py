@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from cdgtool.provers.aig import FLOP, WIRE
 from cdgtool.provers.circuit import VARIES
-from cdgtool.provers.contract import Constant
+from cdgtool.provers.contract import Constant, Needed
 from cdgtool.provers.goals import Event, Problem
+from cdgtool.provers.points import RISE
 from cdgtool.provers.tree import literal_value
 
 T = TypeVar("T")
@@ -44,6 +45,27 @@ def fewest(
     for group, of_late in fewest(goals, late, proves, [*kept, *early]):
         for part, of_early in fewest(group, early, proves, [*kept, *of_late]):
             yield part, of_early + of_late
+
+
+def needed_values(problem: Problem, holding: dict[int, int]) -> dict[int, Needed]:
+    """For some goals, a value of a one-bit input that they need, and that nothing hit needed to get through a register.
+
+    This finds a mode that the bench never uses, although it wiggles the input, as during reset.
+    """
+    circuit = problem.circuit
+    hit = [one.output for one in problem.hit if not one.is_toggle or one.points[0].comment.endswith(RISE)]
+    open_ = np.zeros(len(circuit.outputs), np.bool_)
+    open_[[event.output for event in problem.holes]] = True
+    open_ &= ~(before := circuit.zeros(holding))
+    found = []
+    for port in problem.ports:
+        node = (problem.flattener.finished(port.bits[0]) or 0) >> 1
+        for value in (0, 1) if len(port.bits) == 1 and not (port.held or port.clocks or port.resets) else ():
+            zeros = circuit.zeros(holding | {node: 1 - value}) & ~before
+            through_state = zeros & ~circuit.zeros(holding | {node: 1 - value}, any_state=True)
+            if (through_state & open_).any() and not through_state[hit].any():
+                found.append((np.flatnonzero(zeros & open_).tolist(), Needed(port.path, value)))
+    return {goal: needed for goals, needed in sorted(found, key=lambda one: len(one[0])) for goal in goals}
 
 
 class Blame:

@@ -108,11 +108,15 @@ class Circuit:
     right: Literals
     outputs: Literals
 
-    def constants(self, given: Mapping[int, int]) -> NDArray[np.int8]:
+    def constants(self, given: Mapping[int, int], any_state: bool = False) -> NDArray[np.int8]:
         """0, 1 or VARIES for each node, if the nodes in `given` always have those values."""
         known = np.full(1 + self.inputs + len(self.nexts) + len(self.left), VARIES, np.int8)
         known[[0, *given]] = [0, *given.values()]
-        return _ternary(self.inputs, self.nexts, self.left, self.right, known)
+        return _ternary(self.inputs, self.nexts, self.left, self.right, known, any_state)
+
+    def zeros(self, given: Mapping[int, int], any_state: bool = False) -> NDArray[np.bool_]:
+        """Which outputs are constantly 0."""
+        return self.constants(given, any_state)[self.outputs >> 1] == self.outputs & 1
 
     def cone(self, outputs: Sequence[int], given: Mapping[int, int] | None = None) -> Circuit:
         """What some outputs need, without what is constant. All inputs stay, so that traces keep their meaning."""
@@ -183,12 +187,12 @@ def _compiled(function: Function) -> Function:
 
 @_compiled
 def _ternary(
-    inputs: int, nexts: Literals, left: Literals, right: Literals, known: NDArray[np.int8]
+    inputs: int, nexts: Literals, left: Literals, right: Literals, known: NDArray[np.int8], any_state: bool
 ) -> NDArray[np.int8]:
     """Suppose that every flop stays 0, and give that up for each whose next value may be 1, until none is left."""
     values, gates = known.copy(), 1 + inputs + len(nexts)
     for flop in range(1 + inputs, gates):
-        values[flop] = 0
+        values[flop] = VARIES if any_state else 0
     changed = True
     while changed:
         changed = False

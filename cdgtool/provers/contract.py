@@ -49,6 +49,14 @@ class Constant:
 
 
 @dataclass(frozen=True)
+class Needed:
+    """An input's value that a hole cannot do without. It moved, but no register showed that it had this value."""
+
+    port: str
+    value: int
+
+
+@dataclass(frozen=True)
 class Finding:
     """One verdict, for all the events that have the same evidence."""
 
@@ -59,6 +67,7 @@ class Finding:
     held: tuple[Held, ...] = ()  # blocked: the fewest inputs that the proof needs held
     trace: Path | None = None  # reachable: the design's inputs, as a VCD
     moves_held: bool = False  # reachable: the trace may move inputs that the bench never did
+    needs: Needed | None = None  # reachable: a hint at what the bench leaves out
 
 
 @dataclass(frozen=True)

@@ -72,11 +72,15 @@ def _note(names: Names, name: str, node: ast.AST, parents: dict[ast.AST, ast.AST
     while isinstance(user := parents[node], ast.Subscript) and user.value is node and not _named(user):
         node = user
     match user:
-        case ast.Attribute(attr=attribute, ctx=use) if attribute in _SETTERS or isinstance(use, ast.Store):
+        case ast.Attribute(attr=attribute, ctx=use) if attribute in _SETTERS or (
+            attribute == "value" and isinstance(use, ast.Store)
+        ):
             names.written.add((_named(above) or "", name))
         case ast.Compare(ops=[ast.LtE()]) if user.left is node and isinstance(parents[user], ast.Expr):
             names.written.add((_named(above) or "", name))  # cocotb 1's `signal <= value`
         case ast.Attribute(attr=attribute) if not attribute.startswith("_"):
+            pass
+        case ast.Call(func=inner) | ast.Subscript(value=inner) if inner is node:
             pass
         case ast.Call(func=ast.Name(id=function) | ast.Attribute(attr=function)) if function in _WATCHERS:
             pass

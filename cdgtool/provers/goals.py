@@ -94,14 +94,14 @@ class Problem:
         is_outermost = self.tree.scope_of(variable)["name"] in ("TOP", *self.instances)
         return is_outermost and self.tree.declaration(variable)["direction"] == "INPUT"
 
-    def _wires(self, point: Point) -> list[int]:
-        """What a toggle watches, in each instance."""
+    def _wires(self, point: Point, bits: Iterable[int]) -> list[int]:
+        """Some bits of what a toggle watches, in each instance."""
         if point.address not in self._watched:
             self._watched[point.address] = list(map(self.model.evaluate, self._processes.toggles[point.address]))
         words = self._watched[point.address]
-        if not words or any(len(bits) != len(point.counter.bits) for bits in words):
+        if not words or any(len(word) != len(point.counter.bits) for word in words):
             raise NotUnderstood("this toggle")
-        return [bits[point.bit] for bits in words]
+        return [word[bit] for bit in bits for word in words]
 
     def _still_bits(self) -> dict[int, Still]:
         """The wires that never fell. An event that the request does not list says nothing."""
@@ -111,14 +111,14 @@ class Problem:
             for name in names:
                 for point in self._points[name]:
                     if point.comment.endswith(RISE):
-                        rose[point.address, point.bit] = was_hit, name not in sometimes and len(point.scopes) == 1
+                        is_own = len(point.scopes) == len(point.counted_bits) == 1
+                        rose[point.address, point.bit] = was_hit, is_own and name not in sometimes
         still = {}
         for point in (point for name in self._unhit for point in self._points[name]):
             if point.comment.endswith(FALL) and (seen := rose.get((point.address, point.bit))):
                 try:
-                    still.update(
-                        {wire >> 1: Still(point.comment.removesuffix(FALL), *seen) for wire in self._wires(point)}
-                    )
+                    for wire in self._wires(point, [point.bit]):
+                        still[wire >> 1] = Still(point.comment.removesuffix(FALL), *seen)
                 except NotUnderstood:
                     continue
         return still
@@ -149,7 +149,7 @@ class Problem:
         for point in event.points:
             place = os.path.basename(point.counter.file), point.counter.line, point.counter.column
             event.keys.update(Key(*place, point.comment, scope) for scope in point.scopes)
-            signals = self._wires(point) if event.is_toggle else [model.counts(point.address)]
+            signals = self._wires(point, point.counted_bits) if event.is_toggle else [model.counts(point.address)]
             event.signals += signals
             for signal in signals:
                 rises = point.comment.endswith(RISE)

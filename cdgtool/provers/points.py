@@ -25,6 +25,11 @@ class Point(NamedTuple):
     def kind(self) -> str:
         return self.counter.page.partition("/")[0].removeprefix("v_")
 
+    @property
+    def counted_bits(self) -> range:
+        """In a signal of more than 64 bits, Verilator counts a bit's toggle for that bit of each higher word too."""
+        return range(self.bit, -1, -32) if len(self.counter.bits) > 64 else range(self.bit, self.bit + 1)
+
 
 class Points:
     """Verilator folds the instances of a point into one event, and puts a `*` where their paths differ."""

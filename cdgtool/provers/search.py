@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from cdgtool.provers import abc
-from cdgtool.provers.causes import Blame, fewest
+from cdgtool.provers.causes import Blame, fewest, needed_values
 from cdgtool.provers.circuit import Circuit
-from cdgtool.provers.contract import Constant, Finding, Progress, Request, Result
+from cdgtool.provers.contract import Constant, Finding, Needed, Progress, Request, Result
 from cdgtool.provers.goals import Event, Problem
 from cdgtool.provers.inputs import Port
 from cdgtool.provers.points import RISE
@@ -21,7 +21,7 @@ from cdgtool.provers.replay import Replayer, write_vcd
 from cdgtool.provers.stimulus import Runs, Stimulus
 from cdgtool.provers.tools import TIME_RAN_OUT, CannotProve, Tools
 
-CONSTANT, INDUCTION, PDR = "constant", "induction", "pdr"
+CONSTANT, INDUCTION, PDR, REPLAYED = "constant", "induction", "pdr", "replayed in Verilator"
 _SAMPLE = 8  # hit events that PDR tries
 _CYCLES = (24, 200, 1000)  # short traces first, since a person reads them
 _FIRST_SECONDS = 2.0  # of a call to PDR
@@ -220,6 +220,10 @@ class Search:
             yield from self._replay(view, ((trace, [goal]) for goal, trace in traces.items()))
 
     @cached_property
+    def _needs(self) -> dict[int, Needed]:
+        return needed_values(self._problem, self._holding(self._held))
+
+    @cached_property
     def _replayer(self) -> Replayer | None:
         try:
             return Replayer(self._request.compilation, self._problem, self._tools)
@@ -241,18 +245,20 @@ class Search:
             for event in (*self._proved, *blocked):
                 if not hits.isdisjoint(event.keys):
                     raise Contradiction(f"{event.name} was hit by the replay of a trace")
-            if names := list(self._take(hits)):
+            if events := list(self._take(hits)):
                 self._traces += 1
                 path = self._request.folder / f"trace-{self._traces}.vcd"
-                write_vcd(path, self._problem, trace, names)
-                yield Finding(tuple(names), "reachable", "replayed in Verilator", trace=path, moves_held=moves_held)
+                write_vcd(path, self._problem, trace, [event.name for event in events])
+                for needs in dict.fromkeys(self._needs.get(event.output) for event in events):
+                    names = tuple(event.name for event in events if self._needs.get(event.output) == needs)
+                    yield Finding(names, "reachable", REPLAYED, trace=path, moves_held=moves_held, needs=needs)
             for goal in goals if self._tools.left() else ():
                 self._misses[goal] += 1 if self._replayer else _ATTEMPTS
 
-    def _take(self, hits: Collection[object]) -> Iterator[str]:
+    def _take(self, hits: Collection[object]) -> Iterator[Event]:
         for goal in self._open.keys() - self._blocked.keys():
             if found := [event for event in self._open[goal] if any(key in hits for key in event.keys)]:
-                yield from (event.name for event in found)
+                yield from found
                 self._possible.add(goal)
                 self._open[goal] = [event for event in self._open[goal] if event not in found]
                 if not self._open[goal]:
