@@ -53,18 +53,19 @@ def needed_values(problem: Problem, holding: dict[int, int]) -> dict[int, Needed
     This finds a mode that the bench never uses, although it wiggles the input, as during reset.
     """
     circuit = problem.circuit
-    hit = [one.output for one in problem.hit if not one.is_toggle or one.points[0].comment.endswith(RISE)]
-    open_ = np.zeros(len(circuit.outputs), np.bool_)
-    open_[[event.output for event in problem.holes]] = True
-    open_ &= ~(before := circuit.zeros(holding))
-    found = []
+    # A fall needs a rise before it, which is state of the counter and not of the design.
+    hit, holes = (
+        [one.output for one in events if not one.is_toggle or one.points[0].comment.endswith(RISE)]
+        for events in (problem.hit, problem.holes)
+    )
+    before, found = circuit.zeros(holding), []
     for port in problem.ports:
         node = (problem.flattener.finished(port.bits[0]) or 0) >> 1
         for value in (0, 1) if len(port.bits) == 1 and not (port.held or port.clocks or port.resets) else ():
             zeros = circuit.zeros(holding | {node: 1 - value}) & ~before
             through_state = zeros & ~circuit.zeros(holding | {node: 1 - value}, any_state=True)
-            if (through_state & open_).any() and not through_state[hit].any():
-                found.append((np.flatnonzero(zeros & open_).tolist(), Needed(port.path, value)))
+            if through_state[holes].any() and not through_state[hit].any():
+                found.append((np.flatnonzero(zeros).tolist(), Needed(port.path, value)))
     return {goal: needed for goals, needed in sorted(found, key=lambda one: len(one[0])) for goal in goals}
 
 
