@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -55,17 +55,20 @@ class Harness:
             if path not in found:
                 raise CannotProve(f"slang does not find the instance {path}")
             self._instantiate(found[path], self._name_for(path), {port.path for port in ports})
-        self._lines += dict.fromkeys(_binds(found, instances))
+        self._binds = {text: elaboration.place(at).file.resolve() for text, at in _binds(found, instances)}
         start = 0
         for port in ports:
             name = self._nets.get(port.path) or self._inner_name(port.path)
             for target, width in leaves(tree, tree.at[port.variable], name or ""):
                 self._lines += [f"assign {target} = stimulus[{start} +: {width}];"] * bool(name)
                 start += width
-        body = "".join(f"  {line}\n" for line in self._lines)
-        self.text = (
-            f"/* verilator coverage_off */\nmodule {TOP} (input bit [{self.width - 1}:0] stimulus);\n{body}endmodule\n"
-        )
+
+    def text(self, files: Collection[Path]) -> str:
+        """Verilator obeys a `bind` in any module that it reads, so only those of other files are repeated here."""
+        read = {file.resolve() for file in files}
+        lines = [*self._lines, *(text for text, file in self._binds.items() if file not in read)]
+        head = f"/* verilator coverage_off */\nmodule {TOP} (input bit [{self.width - 1}:0] stimulus);"
+        return "\n  ".join([head, *lines]) + "\nendmodule\n"
 
     def _name_for(self, path: str) -> str:
         name = f"cdg_{len(self.paths)}"
@@ -116,14 +119,14 @@ class Harness:
         return _escaped(instance.definition.name) + (f" #({', '.join(given)})" if given else "")
 
 
-def _binds(found: dict[str, Any], instances: Sequence[str]) -> Iterator[str]:
+def _binds(found: dict[str, Any], instances: Sequence[str]) -> Iterator[tuple[str, Any]]:
     """What the bench's modules bind into the design. A `bind` outside any module takes effect here by itself."""
     for path, instance in found.items():
         directive = instance.syntax and instance.syntax.parent.parent
         if directive and directive.kind.name == "BindDirective" and directive.parent.kind.name != "CompilationUnit":
             target = found.get(path.rpartition(".")[0])
             if target and path.startswith(tuple(f"{one}." for one in instances)):
-                yield f"bind {_escaped(target.definition.name)} {text_of(directive.instantiation)}"
+                yield f"bind {_escaped(target.definition.name)} {text_of(directive.instantiation)}", instance.location
 
 
 def _escaped(name: str) -> str:

@@ -51,7 +51,6 @@ class Replayer:
     def __init__(self, compilation: Compilation, problem: Problem, tools: Tools) -> None:
         self._tools, self._folder = tools, tools.folder()
         self._harness = Harness(compilation, problem.tree, problem.instances, problem.ports)
-        (self._folder / "top.sv").write_text(self._harness.text)
         (self._folder / "main.cpp").write_text(_MAIN)
         self._build(compilation)
 
@@ -64,7 +63,8 @@ class Replayer:
             *("--coverage-user", "--coverage-per-instance", *_LENIENT),
             *("-CFLAGS", "-DVL_USER_FINISH -DVL_USER_STOP"),
         ]
-        for files in dict.fromkeys([tuple(needed_files(compilation, self._harness.text)), compilation.files]):
+        for files in dict.fromkeys([tuple(needed_files(compilation, self._harness.text(()))), compilation.files]):
+            (folder / "top.sv").write_text(self._harness.text((*files, *compilation.also_read)))
             ran = tools.run([*command, *files, folder / "top.sv", folder / "main.cpp"], compilation.folder)
             if ran.code == 0:
                 # conda-forge's Verilator names a compiler that may not be installed.

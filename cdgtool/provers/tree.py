@@ -27,7 +27,8 @@ _VALUED = re.compile(
     r"--?(coverage-max-width|coverage-expr-max|x-assign|x-initial|timescale(-override)?|(default-)?language|"
     r"unroll-(count|stmts|limit)|max-num-width|FI)"
 )
-_FOREIGN = ["--timing", "--coverage-user", "--x-assign", "unique", "--bbox-sys"]
+# For another simulator's build: x stays open, and so does a constant net, which Python may force there.
+_FOREIGN = ["--timing", "--coverage-user", "--x-assign", "unique", "--bbox-sys", "-fno-const"]
 _QUIET = ["-Wno-fatal", "-Wno-lint", "-Wno-style"]
 _UNUSED_FIELDS = frozenset(("origName", "verilogName", "lifetime", "dtypeName", "isTrace"))
 _STRING = r'"((?:[^"\\]|\\.)*)"'

@@ -29,10 +29,11 @@ module unit #(parameter type word_t = logic, parameter bit PARITY = 1, parameter
     else state <= 0;
   assign port.ready = state == 0;
 
-  logic check, spare, spare_q;
-  assign spare = 1'b0;
+  logic check, spare_q;
+  logic [1:0] spare;
+  assign spare = {rare, 1'b0};
   always_ff @(posedge clk) begin
-    spare_q <= spare;
+    spare_q <= spare[0];
     if (PARITY)
       check <= ^word;
   end
