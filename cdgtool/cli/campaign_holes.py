@@ -34,6 +34,10 @@ SUFFIXES = {".json": "json", ".yaml": "waivers", ".yml": "waivers", ".vlt": "vlt
 def holes(
     folder: Folder,
     time_limit: Annotated[float, typer.Option(metavar="SECONDS", min=0, help="For the proofs.")] = 240,
+    what_if: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Also run up to N simulations, in all, with the bench's limits relaxed."),
+    ] = None,
     jobs: Annotated[int | None, typer.Option(metavar="N", min=1, help="In place of `run.jobs`.")] = None,
     format: Annotated[HolesFormat | None, typer.Option(help="[default: by the output's suffix, or terminal]")] = None,
     output: Output = None,
@@ -53,6 +57,12 @@ def holes(
             examine_holes(record, time_limit=time_limit, jobs=jobs, progress=progress, notify=_warn)
     except Interrupted as stop:
         raise Interrupted(f"{stop}; the verdicts so far are kept in {folder}, and the same command goes on") from None
+    if what_if:
+        from cdgtool.campaign.what_if import run_what_if
+        from cdgtool.cli.display import resumable
+
+        with resumable(folder) as watcher:
+            run_what_if(read_campaign(folder), what_if, jobs, watcher)
     record = read_campaign(folder)
     if name == "terminal" and not output:
         print_causes(record)

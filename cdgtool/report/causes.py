@@ -9,7 +9,7 @@ from itertools import accumulate
 from pathlib import PurePath
 from typing import IO, Any
 
-from cdgtool.analysis.holes.causes import OpenCause, assumptions_of, causes_of, unexamined, verdict_counts
+from cdgtool.analysis.holes.causes import OpenCause, assumptions_of, causes_of, unexamined, verdict_counts, what_if_runs
 from cdgtool.analysis.summary import waived_but_hit
 from cdgtool.report.screen import Part, Screen, fitted
 from cdgtool.store.proofs import Cause, Verdict
@@ -18,7 +18,7 @@ from cdgtool.text import counted
 
 FORMAT = 1
 TITLES = {
-    Verdict.BLOCKED: ("Blocked by the bench", "none can be hit while these inputs stay as they were"),
+    Verdict.BLOCKED: ("Blocked by the bench", "none can be hit until what is named changes"),
     Verdict.REACHABLE: ("Reachable", "some input sequence hits each, though it may break a protocol"),
     Verdict.UNKNOWN: ("Unknown", ""),
     Verdict.UNREACHABLE: ("Unreachable", "proved for any stimulus, with these parameters"),
@@ -61,7 +61,15 @@ def print_causes(record: CampaignRecord, file: IO[str] | None = None) -> None:
                 )
                 names = [one.cause.details["net"] for one in rest if one.cause.details.get("net")]
                 screen.line((more + (f": {first_few(names, 2 * screen.width - 60)}" if names else ""), "dim"))
+    tried = what_if_runs(record)
+    if tried and tried["failures"]:
+        screen.heading("Failures in what-if runs", "possibly illegal stimulus")
+        for failure in tried["failures"][:3]:
+            screen.line((f"  {failure['runs']:,} x {failure['status']}: ", "yellow"), failure["error"])
     screen.line()
+    if tried:
+        runs = f"{tried['runs']:,} on {counted(tried['limits'], 'limit')}; they earn no coverage"
+        screen.line(("What-if runs: ", "bold"), runs)
     print_waived_but_hit(screen, record)
     for notice in record.standing.notices:
         screen.line(("Notice: ", "bold"), notice)
@@ -70,6 +78,9 @@ def print_causes(record: CampaignRecord, file: IO[str] | None = None) -> None:
     folder = shlex.quote(str(record.folder))
     if found:
         screen.line(("Every cause, with its evidence: ", "bold"), f"cdgtool campaign report {folder} -o report.html")
+    is_open = counts[Verdict.BLOCKED] or counts[Verdict.REACHABLE] or counts[Verdict.UNKNOWN]
+    if is_open and record.settings.discovery and not tried:
+        screen.line(("To try relaxing the bench's limits: ", "bold"), f"cdgtool campaign holes {folder} --what-if 200")
     if counts[Verdict.UNREACHABLE] or counts[Verdict.BENCH]:
         screen.line(("To draft waivers: ", "bold"), f"cdgtool campaign holes {folder} --format waivers -o waivers.yaml")
 
@@ -123,9 +134,17 @@ def print_rows(screen: Screen, found: list[OpenCause], brief: bool = False) -> N
         else:
             screen.line(*head)
             screen.line("      ", (said, "cyan"))
+        for line in () if brief else changed_lines(cause):
+            screen.line((f"      {line[0]} {line[1:].strip()}", "red" if line[0] == "-" else "green"))
         control = cause.details.get("control")
         if control and not brief and cause.verdict not in (Verdict.UNREACHABLE, Verdict.BENCH):
             screen.line((f"      still with it: {first_few(control, screen.width - 34)}", "dim"))
+
+
+def changed_lines(cause: Cause) -> list[str]:
+    """Of the edit that what-if runs found."""
+    lines = cause.details.get("what_if", {}).get("diff", "").splitlines()
+    return [line for line in lines if line.startswith(("-", "+")) and not line.startswith(("--- ", "+++ "))]
 
 
 def size(one: OpenCause) -> str:
@@ -160,7 +179,7 @@ def cause_fields(record: CampaignRecord, one: OpenCause) -> dict[str, Any]:
         "holes": len(one.holes),
         "waived": len(one.waived),
         "method": cause.method,
-        **{key: details.get(key) or None for key in ("where", "source")},
+        **{key: details.get(key) or None for key in ("where", "source", "what_if")},
         **{key: details.get(key, []) for key in ("evidence", "control", "also_held", "places")},
         "kinds": details.get("kinds", {}),
         "trace": trace and str(record.folder / trace),
@@ -186,6 +205,7 @@ def _document(record: CampaignRecord) -> dict[str, Any]:
         "waived": int(record.standing.waived.sum()),
         "waived_but_hit": waived_but_hit(record),
         "assumptions": assumptions_of(found),
+        "what_if": what_if_runs(record),
         "notices": list(record.standing.notices),
         "causes": [cause_fields(record, one) for one in found],
         "holes": list(holes.values()),

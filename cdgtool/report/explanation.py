@@ -123,6 +123,8 @@ def _print_verdict(screen: Screen, record: CampaignRecord, event: int) -> None:
             screen.line("    ", (details.get("source", ""), "dim"))
         label = "why" if cause.verdict is Verdict.UNKNOWN else "evidence"
         screen.line(f"  {label}: {'; '.join(details.get('evidence', ()))}")
+        for line in details.get("what_if", {}).get("diff", "").splitlines():
+            screen.line(f"    {line}")
         if trace := one.traces.get(record.names[event]):
             screen.line(f"  trace: {record.folder / trace}")
     if not found and record.holes[event]:

@@ -22,6 +22,8 @@ from coverage_models.selection import matcher
 
 Mask = NDArray[np.bool_]
 
+WHAT_IF = "what-if"
+
 
 class Verdict(StrEnum):
     """In the order in which a person should look at them."""
@@ -35,7 +37,7 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class Cause:
-    """What some holes share. `method` says what gave the verdict: "source", "toggles" or "proof"."""
+    """What some holes share. `method` says what gave the verdict: "source", "toggles", "proof" or WHAT_IF."""
 
     verdict: Verdict
     method: str
@@ -112,8 +114,11 @@ def standing(settings: Settings, findings: Findings, names: Sequence[str], hit: 
     notices = []
     if len(causes) < len(findings.causes):
         notices.append("the source has changed since the holes were examined: run `cdgtool campaign holes` again")
+    causes.sort(key=lambda cause: cause.method != WHAT_IF)
+    reached = hit.copy()
+    reached[events(name for cause in causes if cause.method == WHAT_IF for name in cause.events)] = True
     proofs = (cause for cause in causes if cause.verdict is Verdict.UNREACHABLE)
-    if refuted := [event for cause in proofs for event in events(cause.events) if hit[event]]:
+    if refuted := [event for cause in proofs for event in events(cause.events) if reached[event]]:
         notices.append(f"a simulation hit {names[refuted[0]]}, which was proved unreachable: all proofs are withdrawn")
         causes = [cause for cause in causes if cause.method != "proof"]
     causes = [
@@ -124,10 +129,12 @@ def standing(settings: Settings, findings: Findings, names: Sequence[str], hit: 
     ]
     cause_of = np.full(len(names), -1, np.int64)
     proved, held, shown = (np.zeros(len(names), np.bool_) for _ in range(3))
-    for index, cause in enumerate(causes):
-        own = events(cause.events)
+    # A what-if run names the line to change, so it wins a hole, unless that is the bench's own. It proves nothing.
+    order = sorted(range(len(causes)), key=lambda i: (causes[i].verdict is Verdict.BENCH, causes[i].method == WHAT_IF))
+    for index in order:
+        own = events((cause := causes[index]).events)
         cause_of[own] = index
-        proved[own] = cause.verdict in (Verdict.UNREACHABLE, Verdict.BLOCKED)
+        proved[own] |= cause.method != WHAT_IF and cause.verdict in (Verdict.UNREACHABLE, Verdict.BLOCKED)
         shown[own] = cause.verdict in (Verdict.UNREACHABLE, Verdict.BENCH)
         held[events(cause.details.get("held", ()))] = True
 

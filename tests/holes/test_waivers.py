@@ -10,6 +10,8 @@ from cdgtool.provers.contract import Finding
 from cdgtool.report.causes import causes_text
 from cdgtool.report.formats import report_text
 from cdgtool.report.gates import check_gates
+from cdgtool.store.proofs import WHAT_IF, Cause, Verdict
+from cdgtool.store.writer import open_study
 from coverage_models.errors import InputError
 from coverage_models.selection import matcher
 
@@ -94,6 +96,23 @@ def test_a_hit_on_a_proved_event_withdraws_every_proof(small, proved):
     small.counts["toggle.TOP.tb.dut.full:0->1"] = 1
     record = small.run(4, waivers)
     assert not FULL & waived(record) and "all proofs are withdrawn" in report_text(record, "terminal")
+
+
+def test_what_if_runs_win_a_hole_prove_nothing_and_can_refute_a_proof(small, proved):
+    def with_what_if(*events):
+        facts = {"what_if": {"diff": "--- a/tb.sv\n+++ b/tb.sv\n@@ -5 +5 @@\n-  [1:12]\n+  [1:24]\n"}}
+        cause = Cause(Verdict.BLOCKED, WHAT_IF, "size ends at 12", events, "tb.sv", 5, details=facts)
+        with open_study(small.root / "out", WHAT_IF) as writer:
+            writer.change("INSERT INTO causes VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", [cause.row()])
+            writer.commit()
+        return small.examine()
+
+    small.run()
+    record = with_what_if("covergroup.cg.done.auto_1", LINE)
+    rows = [line.split() for line in causes_text(record, "terminal").splitlines()[3:6]]
+    assert [" ".join(row) for row in rows] == ["size ends at 12 1 hole tb.sv:5", "- [1:12]", "+ [1:24]"]
+    assert not record.standing.aimless[record.names.index("covergroup.cg.done.auto_1")]
+    assert not with_what_if(min(FULL)).standing.having(Verdict.UNREACHABLE).any()
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import json
 from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from cdgtool.store.proofs import Cause, Verdict
+from cdgtool.store.database import decoding
+from cdgtool.store.proofs import WHAT_IF, Cause, Verdict
+from cdgtool.store.reader import read_study
 from cdgtool.store.record import CampaignRecord
 
 
@@ -56,3 +60,12 @@ def assumptions_of(found: list[OpenCause]) -> list[str]:
     return list(
         dict.fromkeys(str(text).removesuffix(".") for one in found for text in one.cause.details.get("assumptions", ()))
     )
+
+
+def what_if_runs(record: CampaignRecord) -> dict[str, Any] | None:
+    """Their `limits`, `runs` and `failures`, if any have run."""
+    if not (record.folder / WHAT_IF).is_dir() or not (rows := read_study(record.folder, WHAT_IF)["studies"]):
+        return None
+    with decoding(record.folder):
+        state = json.loads(rows[0][0])
+        return {key: state[key] for key in ("limits", "runs", "failures")}

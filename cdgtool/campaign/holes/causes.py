@@ -43,6 +43,7 @@ class Ruling:
     ports: Sequence[str] = ()  # blocked: the inputs' names, where their bits are not known
     constant: Constant | None = None
     trace: str | None = None
+    needs: tuple[Field, int] | None = None  # reachable: an input's value that the design never took in
 
 
 @dataclass
@@ -90,6 +91,8 @@ class _Keys:
             return "input", max(_inputs(ruling, self._still), key=self._sole.__getitem__, default="an input")
         if verdict is Verdict.BENCH:
             return "arms" if point.is_failure_arm else "bench", point.place and point.place.file
+        if ruling.needs:
+            return "needs", ruling.needs
         if verdict is Verdict.UNREACHABLE and (constant := ruling.constant) and (constant.kind != "net" or not net):
             named = self._wiring.nets.get(constant.name) if constant.kind == "net" else None
             if not (named and named.bits):
@@ -158,6 +161,10 @@ def _describe(group: Group, still: Stillness) -> None:
         group.place, group.where = still.reason(shared, bits) or (still.declared(shared), "")
     elif kind == "input":
         group.place, group.summary = None, f"{shared} never moved"
+    elif kind == "needs":
+        port, value = shared
+        group.summary = f"these need {still.name(port)} = {value}"
+        group.place, group.where = still.narrowing(port) or still.reason(port, port.bits) or (still.declared(port), "")
     elif kind in ("bench", "arms"):
         what = "the bench's own code" if kind == "bench" else "the failure arms of assertions"
         group.summary = f"{what} in {group.place.file.name}" if group.place else what
@@ -204,7 +211,8 @@ def _add_leads(groups: Sequence[Group], still: Stillness) -> None:
         lines = filter(None, (_line(point, still) for point in group.points))
         bits = [*(bit for net in group.nets for bit in net.bits), *(b for line in lines for b in line.guards[-1])]
         found.append(still.narrowed_inputs(bits))
-    for lead in dict.fromkeys(lead for leads in found for lead in leads):
+    named = {(group.place, group.where) for group in groups}
+    for lead in dict.fromkeys(lead for leads in found for lead in leads if lead not in named):
         near = [
             (max(leads[lead], 1), _rank(one, still), one)
             for one, leads in zip(groups, found, strict=True)

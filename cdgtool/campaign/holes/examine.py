@@ -10,6 +10,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, replace
+from functools import cache
 from importlib.util import find_spec
 from itertools import count
 from pathlib import Path
@@ -27,11 +28,11 @@ from cdgtool.discovery.design.hierarchy import Side
 from cdgtool.discovery.design.wiring import Wiring
 from cdgtool.engine.provenance import edited, fingerprints
 from cdgtool.engine.runner import StopRequest
-from cdgtool.provers.contract import Basis, Constant, Finding, Held, Progress, Request, Withdrawal
+from cdgtool.provers.contract import Basis, Constant, Finding, Held, Needed, Progress, Request, Withdrawal
 from cdgtool.simulators.design import Built, built_design
 from cdgtool.simulators.factory import make_simulator
 from cdgtool.store.database import decoding
-from cdgtool.store.proofs import Cause, Verdict
+from cdgtool.store.proofs import WHAT_IF, Cause, Verdict
 from cdgtool.store.reader import read_tables
 from cdgtool.store.record import CampaignRecord
 from cdgtool.store.writer import Writer, open_study
@@ -64,7 +65,7 @@ def examine_holes(
         raise InputError("no simulation has given any coverage yet", "run the campaign first", record.folder)
     if changed := edited(record.sources, record.settings, fingerprints(record.settings)):
         cause = f"the source has changed since the campaign last ran: {some(changed)}"
-        if not record.standing.causes:
+        if all(one.method == WHAT_IF for one in record.standing.causes):
             raise InputError(cause, "run the campaign again, so that its coverage is of this source", record.folder)
         notify(f"{cause}. These verdicts are from before that")
         return
@@ -99,6 +100,7 @@ class _Examination:
         self._hit = record.tally.hits > 0
         wiring, self._digest = Wiring(built.hierarchy), built.digest
         self._locator = Locator(wiring, record.origins)
+        self._bits = cache(self._held_bits)
         self._points = [self._locator.locate(name) for name in record.names]
         self._still = Stillness(wiring, self._points, self._hit.tolist(), built.python)
         holes = record.holes | (record.standing.waived & ~self._hit)
@@ -215,7 +217,8 @@ class _Examination:
             finding = replace(
                 Finding(**facts),
                 constant=facts["constant"] and Constant(**facts["constant"]),
-                held=tuple(Held(**one) for one in facts["held"]),
+                needs=facts.get("needs") and Needed(**facts["needs"]),
+                held=tuple(Held(**one | {key: tuple(one[key]) for key in ("low", "high")}) for one in facts["held"]),
                 trace=facts["trace"] and self._writer.folder / facts["trace"],
             )
             if finding.verdict == "unreachable" and hit.intersection(events):
@@ -232,12 +235,13 @@ class _Examination:
         counted = [self._bits(one) for one in finding.held if not one.tied]
         return all(bits and all(still.wiring.root(bit) in still.still for bit in bits) for bits in counted)
 
-    def _bits(self, held: Held) -> list[int]:
+    def _held_bits(self, held: Held) -> list[int]:
         scope = held.port.rpartition(".")[0]
         points = (self._locator.locate(f"toggle.{scope}.{name}") for name in (*held.low, *held.high))
         return [bit for point in points for bit in point.bits]
 
     def _take(self, name: str, finding: Finding) -> None:
+        needed = self._locator.locate(f"toggle.{finding.needs.port}").bits if finding.needs else ()
         bits = {one.port: self._bits(one) for one in finding.held}
         self._rule(
             name,
@@ -247,6 +251,7 @@ class _Examination:
             held=[bit for own in bits.values() for bit in own],
             ports=[port for port, own in bits.items() if not own],
             constant=finding.constant,
+            needs=(self._still.wiring.field(needed[0]), finding.needs.value) if finding.needs and needed else None,
             trace=finding.trace and os.path.relpath(finding.trace, self._writer.folder.parent),
         )
 
@@ -261,8 +266,7 @@ class _Examination:
 
         groups = grouped([self._rulings[name] for name in self._holes], self._still)
         causes = list(self._with_lines(groups, Writing(self._still, self._digest, original, shown)))
-        # What-if runs give verdicts of their own, which are not examined here.
-        self._writer.change("DELETE FROM causes WHERE method IN ('source', 'toggles', 'proof')", [()])
+        self._writer.change("DELETE FROM causes WHERE method != ?", [(WHAT_IF,)])
         rows = [cause.row() for cause in causes]
         self._writer.change("INSERT INTO causes VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
         self._writer.set(design=self._digest)

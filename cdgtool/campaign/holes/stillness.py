@@ -127,14 +127,14 @@ class Stillness:
         wiring, found = self.wiring, {}
         for field in dict.fromkeys(map(wiring.field, wiring.inputs.values())):
             roots = {wiring.root(bit) for bit in field.bits}
-            if not roots <= self.still and (reason := self._narrowing(field)):
+            if not roots <= self.still and (reason := self.narrowing(field)):
                 found[reason] = distances = dict.fromkeys(roots, 0)
                 for steps in range(1, _FARTHEST + 1):
                     roots = wiring.readers(roots) - distances.keys()
                     distances |= dict.fromkeys(roots, steps)
         return found
 
-    def _narrowing(self, field: Field) -> Reason | None:
+    def narrowing(self, field: Field) -> Reason | None:
         drives, name = self.drives(self.wiring.field(self.wiring.root(field.bits.start))), self.name(field)
         if retry := next((drive for drive in drives if drive.kind == "retry"), None):
             return Reason(retry.place, f"draws {name} again {retry.text}, and this depends on it")
