@@ -14,13 +14,12 @@ from contextlib import suppress
 from typing import Any, Callable, Dict, List, Sequence, Set, Tuple
 
 from .simulators import PLUSARGS_VARIABLE, SEED_VARIABLE, seed_words
-from .workspace import PACKAGE, Stamp, stamp
+from .workspace import PACKAGE, Stamp, is_compiled, stamp
 
 VARIABLE = "CDGTOOL_RUNNER"
 FAILED = "failed"  # a file in the store, after a compiler's error
 _INPUTS = "cdgtool-inputs.json"
-_VALUES = ("-D", "-G", "-P", "+define+")  # a path in one of these is compiled into the design
-
+_VALUES = ("-D", "-G", "-g", "-P", "+define+")  # a path in one of these is compiled into the design
 _ONE_PROGRAM = ("icarus", "verilator")  # a simulation only reads it. Others write to their libraries as they run
 
 Commands = Sequence[Sequence[str]]
@@ -62,14 +61,14 @@ class _Steps:
             self._own_libraries.update(() if simulator in _ONE_PROGRAM else [folder])
             self._as_tool(run, folder)
 
-    def simulate(self, run: Callable[[], None], folder: str, results: str) -> None:
+    def simulate(self, run: Callable[[], None], results: str) -> None:
         if self.building:
             # What the bench does next needs the results of a simulation.
             if "PYTEST_CURRENT_TEST" in os.environ:
                 sys.modules["pytest"].skip("compiled; the simulations come later")
             sys.exit(0)
         try:
-            self._as_tool(run, os.path.realpath(folder))
+            run()
         finally:
             # The next test may write the same file, and a temporary folder may be gone by the end.
             if os.path.isfile(results):
@@ -123,6 +122,10 @@ class _Steps:
             open(os.path.join(self._store, FAILED), "w").close()
             raise
         os.makedirs(stored, exist_ok=True)
+        # Verilator's make leaves a program as it is if the user's own build has made it already.
+        for path in {path for path, _ in _listing(folder)} - set(written) if simulator == "verilator" else ():
+            if os.path.isfile(path) and os.access(path, os.X_OK) and is_compiled(path):
+                shutil.copy2(path, stored)
         for path in written:
             shutil.move(path, os.path.join(stored, os.path.basename(path)))
         with open(os.path.join(stored, _INPUTS), "w") as file:
@@ -212,7 +215,7 @@ def _hook_runner(module: Any, steps: _Steps) -> None:
     def hooked_execute(self: Any, cmds: Commands, cwd: Any) -> None:
         __tracebackhide__ = True
         if getattr(self, "_cdg_simulates", False):
-            steps.simulate(lambda: execute(self, cmds, cwd), str(cwd), self.env["COCOTB_RESULTS_FILE"])
+            steps.simulate(lambda: execute(self, cmds, cwd), self.env["COCOTB_RESULTS_FILE"])
         else:
             steps.compile(_simulator(self), cmds, str(self.build_dir), lambda: execute(self, cmds, cwd))
 
@@ -240,7 +243,7 @@ def _hook_cocotb_test(module: Any, steps: _Steps) -> None:
         if compiling:
             steps.compile(_simulator(self), compiling, self.sim_dir, lambda: execute(self, compiling))
         if not self.compile_only:
-            steps.simulate(lambda: execute(self, cmds[-1:]), self.work_dir, self.env["COCOTB_RESULTS_FILE"])
+            steps.simulate(lambda: execute(self, cmds[-1:]), self.env["COCOTB_RESULTS_FILE"])
 
     base.run, base.execute = hooked_run, hooked_execute
 

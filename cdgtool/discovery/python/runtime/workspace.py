@@ -160,7 +160,7 @@ class Copy:
                     self._take_folder(entry.path, path, above)
                 elif is_build and entry.path in (self._shared or ()):
                     self._link(entry.path, path)
-                elif entry.is_file() and entry.name != RESULTS and not (is_build and _is_compiled(entry.path)):
+                elif entry.is_file() and entry.name != RESULTS and not (is_build and is_compiled(entry.path)):
                     self._take_file(entry.path, path, entry.stat().st_size)
             except (PermissionError, FileNotFoundError):
                 continue  # what cannot be read here cannot be read by the bench either
@@ -171,7 +171,7 @@ class Copy:
 
     def _take_file(self, source: str, target: str, size: int) -> None:
         # A compiled file may be written again.
-        if size > FOLDER_BYTES and not holds(self._bench, source) and not _is_compiled(source):
+        if size > FOLDER_BYTES and not holds(self._bench, source) and not is_compiled(source):
             self._link(source, target)
         else:
             shutil.copy2(source, target)  # with its time, so that make builds nothing again
@@ -219,7 +219,7 @@ def _words(path: str) -> Set[str]:
     return set() if b"\0" in text else set(_WORD.findall(text.decode("latin-1")))
 
 
-def _is_compiled(path: str) -> bool:
+def is_compiled(path: str) -> bool:
     """Of a file in a build folder. The runner names Verilator's program after the top module."""
     folder, name = os.path.split(path)
     if _COMPILED.fullmatch(name):
