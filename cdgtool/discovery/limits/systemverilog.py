@@ -32,6 +32,8 @@ _KINDS = (
     *_LOOPS,
     *syntax.SUBROUTINES,
 )
+_NO_CALLS = ("ConstraintBlock", "ConstraintDeclaration", "HierarchyInstantiation", "ContinuousAssign")
+_SCOPES = (*syntax.ELEMENTS, "ClassDeclaration", "GenerateBlock", "GenerateRegion", "CompilationUnit")
 _LITERALS = ("IntegerLiteralExpression", "IntegerVectorExpression", "UnbasedUnsizedLiteralExpression")
 _UPPER, _LOWER = (
     ("LessThanExpression", "LessThanEqualExpression"),
@@ -183,15 +185,12 @@ class SystemVerilogLimits:
 
     def _declaration(self, unit: Unit, node: Node, host: Host) -> Spot | None:
         """A call would cost a constraint its knobs, and outside procedural code it may be taken for a constant."""
-        if syntax.enclosing(node, "ConstraintBlock") or kind(node) == "ConstraintDeclaration":
-            members = (
-                one for one in (node, *syntax.ancestors(node)) if one.parent and kind(one.parent) == "ClassDeclaration"
-            )
-            member = next(members, None)
-            return None if not host.qualifier else unit.plain(member.getFirstToken()) if member else host.spot
-        member = syntax.enclosing(node, "HierarchyInstantiation", "ContinuousAssign")
-        is_listed = member and kind(member.parent) in (*syntax.ELEMENTS, "GenerateBlock", "GenerateRegion")
-        return unit.plain(member.getFirstToken()) if member and is_listed else None
+        chain = [node, *syntax.ancestors(node)]
+        if not any(kind(one) in _NO_CALLS for one in chain):
+            return None
+        member = next(one for one in chain if kind(one.parent) in _SCOPES)
+        is_written_outside = host.qualifier and kind(member.parent) != "ClassDeclaration"
+        return host.spot if is_written_outside else unit.plain(member.getFirstToken())
 
     def _ends(self, unit: Unit, low: Node | None, high: Node, variable: Node | None, name: str, subject: Node) -> None:
         if syntax.is_pure(high) and (low is None or syntax.is_pure(low)) and kind(high) != "WildcardLiteralExpression":
