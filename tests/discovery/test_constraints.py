@@ -116,6 +116,12 @@ SITES = {
         "module m; c #(byte) h = new; c #(o) k = new; endmodule",
         {"rand": "type-parameter"},
     ),
+    "ports": (
+        "module o #(type T = bit) (output T x, output bit [1:0] y, f); "
+        "initial begin void'(std::randomize(x, f)); f = $urandom; end endmodule "
+        "module m; o #(byte) h(.x(), .y(), .f()); endmodule",
+        {"o.x": "bias", "o.f.2": "weights", "o.f": "bias"},
+    ),
     "escaped names": (
         r"class c; rand byte \x-1 , \x+1 , \y-1 , \h[0] [2]; constraint \k-1 { \y-1 inside {1, 2}; } "
         r"constraint \k-2 { foreach (\h[0] [\i+ ]) \h[0] [\i+ ] inside {[1:5]}; } endclass "

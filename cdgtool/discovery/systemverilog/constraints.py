@@ -131,7 +131,7 @@ class ConstraintSites:
             loops, element, counters = elements(text, shape)
             preference = Preference(element, is_loose=True, loops=loops, counters=counters)
             preference.place = self._setting.admit({variable.name}, None)
-            self._named_last = bool(loops) or shape.is_elaborated or variable.name in self._named
+            self._named_last = bool(loops) or shape.named_last or variable.name in self._named
             if options:
                 preference.items = [SetItem(f"longint'({element}) == {number(value or 0)}") for _, value in options]
                 names = tuple(option for option, _ in options)
@@ -249,9 +249,11 @@ class ConstraintSites:
         """The type gives an end that the bounds do not. One of no known width starts at 0, unless it can get a bias."""
         subject, shape = group[0].subject, self._shape(group[0].subject)
         whole = (0, None) if _is_size(subject) else self._limits(subject) or (None, None)
-        if whole[0] is None and not is_site and shape.sort == "bits" and not (shape.signed or shape.is_elaborated):
+        sides = {_BOUNDS[one.operator][0] for one in group}
+        self._named_last |= shape.named_last and len(sides) == 1
+        if whole[0] is None and not is_site and shape.sort == "bits" and not (shape.signed or shape.is_parameter):
             whole = (0, None)
-            self._named_last |= not any(_BOUNDS[one.operator][0] for one in group)
+            self._named_last |= True not in sides
         low, high = (None if end is None else _End(number(end), end, True) for end in whole)
         for one, _, operator, node in group:
             is_low, step = _BOUNDS[operator]

@@ -23,6 +23,7 @@ _UVM_VECTORS = ("uvm_reg_data_t", "uvm_reg_addr_t", "uvm_reg_byte_en_t")
 _NAMED_SCOPES = (*syntax.ELEMENTS, "ClassDeclaration")
 _SCOPES = (*_NAMED_SCOPES, *syntax.SUBROUTINES, "GenerateBlock", "SequentialBlockStatement", "ParallelBlockStatement")
 Index = Literal["number", "key", "wildcard"]  # a key is a string, an object, or not known
+_PORT = frozenset(["port"])
 DECLARATIONS = ("ClassDeclaration", "TypedefDeclaration", "ParameterDeclaration", "TypeAssignment", "EnumType")
 
 
@@ -93,7 +94,7 @@ class Shape:
     target: Class | None = None  # of a handle
     is_literal: bool = True  # false if a parameter gives the width, which an instance may override
     is_parameter: bool = False  # whether a type parameter gives it
-    is_elaborated: bool = False  # whether only slang's elaboration could tell it
+    named_last: bool = False  # for a knob that rests on it: it is a port's, or only slang's elaboration could tell it
     has_handles: bool = False  # of a struct: whether a `rand` member may be one
 
     @property
@@ -179,7 +180,7 @@ class Symbols:
     def shape(self, variable: Variable) -> Shape:
         if variable.type not in self._shapes:
             self._shapes[variable.type] = self._shape(variable.type)
-        shape = self._shapes[variable.type]
+        shape = replace(self._shapes[variable.type], named_last=variable.qualifiers == _PORT)
         return self._unpacked(shape, getattr(variable.declarator, "dimensions", ()))
 
     def members(self, cast: Node) -> tuple[tuple[str, int | None], ...]:
@@ -370,12 +371,19 @@ def _variables(scope: Node) -> Iterator[Variable]:
             if kind(port) == "FunctionPort":
                 written = port.dataType if port.dataType is not None or port.direction else written
                 yield Variable(port.declarator.name.valueText, port.declarator, written or port.declarator)
+    if kind(scope) in syntax.ELEMENTS and scope.header.ports is not None:
+        written = None
+        for port in syntax.nodes(getattr(scope.header.ports, "ports", ())):
+            if kind(port) == "ImplicitAnsiPort":  # one that is only a name is like the one before
+                written = getattr(port.header, "dataType", port) if syntax.tokens(port.header) else written
+                yield Variable(port.declarator.name.valueText, port.declarator, written or port, _PORT)
     for item in syntax.nodes(scope):
         if kind(item) == "DataDeclaration":
             yield from (Variable(one.name.valueText, one, item.type) for one in syntax.nodes(item.declarators))
-        elif kind(item) == "PortDeclaration" and kind(scope) in syntax.SUBROUTINES:
+        elif kind(item) == "PortDeclaration":
             written = getattr(item.header, "dataType", item)
-            yield from (Variable(one.name.valueText, one, written) for one in syntax.nodes(item.declarators))
+            if kind(scope) in syntax.SUBROUTINES or kind(written) != "ImplicitType":  # else it is declared again
+                yield from (Variable(one.name.valueText, one, written, _PORT) for one in syntax.nodes(item.declarators))
         elif kind(item) == "ForVariableDeclaration":
             yield Variable(item.declarator.name.valueText, item.declarator, item.type or item.declarator)
         elif kind(item) == "ForeachLoopList":

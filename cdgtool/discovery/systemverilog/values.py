@@ -28,7 +28,7 @@ def shape_of(survey: Survey, variable: Variable) -> Shape:
         return shape
     for _ in range(shape.dimensions):
         types = [one.arrayElementType.canonicalType if one.isUnpackedArray else one for one in types]
-    known = replace(shape, is_literal=False, is_elaborated=True)
+    known = replace(shape, is_literal=False, named_last=True)
     if all(map(_takes_any_bits, types)):
         return replace(known, sort="bits")
     if all(one.isClass for one in types):
@@ -72,15 +72,13 @@ def options_of(shape: Shape) -> list[tuple[str, int | None]]:
     raise Unsteerable(Typed.STRUCT() if shape.sort == "struct" else Typed.NOT_INTEGRAL())
 
 
-def free_candidate(
-    survey: Survey, spot: Spot, name: str, kind: str, subject: str, shape: Shape, named_last: bool = False
-) -> Candidate:
+def free_candidate(survey: Survey, spot: Spot, name: str, kind: str, subject: str, shape: Shape) -> Candidate:
     if "wildcard" in shape.indices:
         raise Unsteerable(Typed.WILDCARD_INDEX())
     options = tuple(option for option, _ in options_of(shape))
     return survey.candidate(
         spot, name, kind, "weights" if options else "bias",
-        subject=subject, options=options, named_last=named_last or shape.is_elaborated or shape.dimensions > 1,
+        subject=subject, options=options, named_last=shape.named_last or shape.dimensions > 1,
     )  # fmt: skip
 
 
