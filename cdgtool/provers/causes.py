@@ -15,8 +15,8 @@ from cdgtool.provers.aig import FLOP, WIRE
 from cdgtool.provers.circuit import VARIES
 from cdgtool.provers.contract import Constant, Needed
 from cdgtool.provers.goals import Event, Problem
-from cdgtool.provers.points import RISE
-from cdgtool.provers.tree import literal_value
+from cdgtool.provers.points import RISE, Point
+from cdgtool.provers.tree import parameter_values
 
 T = TypeVar("T")
 
@@ -81,8 +81,15 @@ class Blame:
         if not event.is_toggle and event.points and not any(event.signals):
             return self._parameters(event)
         signal = next((one for one in event.signals if one), 0)
-        variable = self._origin(signal)
+        variable = self._origin(signal) or (event.is_toggle and signal < 2 and self._folded(event.points[0]))
         return self._net(variable) if variable else None
+
+    def _folded(self, point: Point) -> str | None:
+        """The net of a toggle, where Verilator has put its constant value in its place."""
+        scope = self._tree.instances[self._tree.at[point.address]["modp"]][0]
+        names = {self._tree.declaration(one["addr"])["name"]: one["addr"] for one in scope["varsp"]}
+        starts = (point.comment[: end.start()] for end in re.finditer(r"[.\[:]", point.comment))
+        return next((names[start] for start in starts if start in names), None)
 
     def _value(self, literal: int) -> int:
         own = self._problem.flattener.finished(literal)
@@ -128,11 +135,7 @@ class Blame:
         """The nearest condition at or above the point, in its block, that names a parameter."""
         counter = event.points[0].counter
         module = self._tree.at[self._tree.at[event.points[0].address]["modp"]]
-        values = {
-            node["name"].rpartition(".")[2]: literal_value(node["valuep"][0])
-            for node in module["stmtsp"]
-            if node.get("isParam") and "valuep" in node
-        }
+        values = {name.rpartition(".")[2]: value for name, value in parameter_values(module).items()}
         lines = self._lines(counter.file)[: counter.line]
         indent = len(lines[-1]) if lines else 0
         for above, line in enumerate(reversed(lines[-_LINES_ABOVE:])):

@@ -80,8 +80,10 @@ class Covergroup:
         """Where the bench calls `sample`, the model samples in every step."""
         model, tree = self._model, self._model.tree
         function, declared = self._functions["__VnoInFunc_sample"], tree.at[self._scope["modp"]]
-        around = tree.at[self._scope["aboveScopep"]]["modp"]
-        if len(tree.instances[around]) > len(tree.instances[declared["addr"]]):
+        around = self._scope
+        while tree.at[around["modp"]]["type"] == "CLASS":
+            around = tree.at[around["aboveScopep"]]
+        if len(tree.instances[around["modp"]]) > len(tree.instances[declared["addr"]]):
             raise NotUnderstood("a covergroup in a module that has several instances")
         sampler = _Sampler(model, model.wires, model.wires)
         groups = [node for node in declared["stmtsp"] if node["type"] == "COVERGROUP"]

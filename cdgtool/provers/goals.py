@@ -61,7 +61,9 @@ class Problem:
         cpp = cpp_text(compilation)
         poked = self._find_deposits(cpp)
         random_start = self._is_foreign or _RANDOM_START.search(f"{request.command}\n{cpp}") is not None
-        self.model = Model(self.tree, self._processes, random_start, "--x-initial-edge" in compilation.arguments)
+        self.model = Model(
+            self.tree, self._processes, random_start, "--x-initial-edge" in compilation.arguments, tools.check
+        )
         self._watched: dict[str, list[list[int]]] = {}
         self.ports = cut_inputs(self.model, poked, self._still_bits())
         self._groups = Covergroups(self.model, self._is_foreign)

@@ -13,7 +13,7 @@ import pyslang
 from cdgtool.discovery.design.elaboration import AST, elaborate, text_of
 from cdgtool.provers.inputs import Port
 from cdgtool.provers.tools import CannotProve
-from cdgtool.provers.tree import Node, Tree, span
+from cdgtool.provers.tree import Node, Tree, parameter_values, span
 from cdgtool.source.compilation import Compilation
 
 TOP = "cdg_replay"
@@ -41,6 +41,7 @@ class Harness:
     def __init__(self, compilation: Compilation, tree: Tree, instances: Sequence[str], ports: Sequence[Port]) -> None:
         self.width = 32 * max(3, -(-sum(len(port.bits) for port in ports) // 32))  # so that C++ sees an array of words
         self.paths: dict[str, str] = {}  # the bench's path for each instance here
+        self._tree, self._given = tree, compilation.parameters
         self._lines: list[str] = []
         self._nets: dict[str, str] = {}  # for the design's input ports
         elaboration = elaborate(replace(compilation, top=instances[0].partition(".")[0]))
@@ -105,12 +106,21 @@ class Harness:
         self._instantiate(symbol, name + bounds, set() if bounds else inputs)
         return name
 
+    def _parameters(self, path: str) -> dict[str, int]:
+        modules = (self._tree.at[scope["modp"]] for scope in self._tree.scopes if scope["name"] == path)
+        return next(map(parameter_values, modules), {})
+
     def _module(self, instance: Any) -> str:
-        given = []
+        given, modelled = [], self._parameters(instance.hierarchicalPath)
         for parameter in instance.body.parameters:
-            if parameter.isLocalParam or not parameter.isOverridden:
+            is_type = isinstance(parameter, AST.TypeParameterSymbol)
+            is_number = not is_type and isinstance(parameter.value.value, pyslang.SVInt)
+            if is_number and not _agrees(parameter.value.value, modelled.get(parameter.name, -1)):
+                raise CannotProve(f"slang and Verilator give the parameter {parameter.name} different values")
+            # slang takes neither -G nor defparam for an override.
+            if parameter.isLocalParam or not (is_number or parameter.isOverridden or parameter.name in self._given):
                 continue
-            if isinstance(parameter, AST.TypeParameterSymbol):
+            if is_type:
                 value = f"cdg_type_{len(self._lines)}"
                 self._lines.append(f"typedef {_declared(parameter.targetType.type, value)};")
             else:
@@ -155,6 +165,10 @@ def _declared(dtype: Any, name: str) -> str:
     else:
         base = str(dtype)
     return f"{base} {packed} {name}{unpacked}"
+
+
+def _agrees(value: Any, modelled: int) -> bool:
+    return modelled < 0 or value.hasUnknown or (int(value) - modelled) % (1 << min(value.bitWidth, 32)) == 0
 
 
 def _constant(value: Any, name: str) -> str:

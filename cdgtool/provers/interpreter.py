@@ -25,6 +25,8 @@ _LONGEST_OPEN_LOOP = 300  # rounds of a loop whose test is not constant
 _SELECTS = ("SEL", "ARRAYSEL", "SLICESEL", "STRUCTSEL")
 _NO_EFFECT = frozenset(("COMMENT", "VAR", "STOP", "FINISH", "FINISHFORK"))
 
+_STRANGE = (NotUnderstood, ValueError, LookupError)  # the others: widths that differ, and a node of another shape
+
 T = TypeVar("T")
 
 
@@ -74,7 +76,7 @@ class Interpreter:
             before = _Path(self.taken, self.values)
             try:
                 self.statement(node)
-            except (NotUnderstood, ValueError) as error:  # ValueError: words whose widths differ
+            except _STRANGE as error:
                 self.taken, self.values = before
                 self._skip(node, error)
 
@@ -295,7 +297,7 @@ class Interpreter:
             if len(bits) != width:
                 raise NotUnderstood(node["type"])
             return bits
-        except (NotUnderstood, ValueError) as error:
+        except _STRANGE as error:
             self.taken, self.values = before
             self._skip(node, error)
             return self._model.free(width, self._why(node, error))

@@ -16,10 +16,12 @@ from functools import cache
 from cdgtool.provers.aig import FLOP, INPUT, WIRE, Aig, Word
 from cdgtool.provers.interpreter import LATER, NOW, UNSET, WRITTEN, Interpreter
 from cdgtool.provers.processes import Process, Processes
+from cdgtool.provers.tools import CannotProve
 from cdgtool.provers.tree import Node, NotUnderstood, Tree
 
 LARGEST_MEMORY = 1 << 13  # bits that are modelled one by one
 _LARGEST_VARIABLE = 1 << 18
+_MOST_NODES = 6_000_000  # which take about 2 GB
 AT_TIME_ZERO = "an edge at time zero"
 
 
@@ -32,7 +34,11 @@ class _Bundle:
 
 
 class Model:
-    def __init__(self, tree: Tree, processes: Processes, random_start: bool, initial_edge: bool) -> None:
+    def __init__(
+        self, tree: Tree, processes: Processes, random_start: bool, initial_edge: bool, check: Callable[[], None]
+    ) -> None:
+        """`check` raises if the work must end."""
+        self._check = check
         self.tree, self.processes, self.aig = tree, processes, Aig()
         self.random_start, self._initial_edge = random_start, initial_edge
         self.reasons: dict[int, str] = {}  # for each free bit's node
@@ -224,6 +230,10 @@ class Model:
         return following
 
     def _execute(self, process: Process) -> Interpreter:
+        self._check()
+        if len(self.aig.left) > _MOST_NODES:
+            raise CannotProve("the design is too large to model: name a part of it in design.instance")
+
         def read(variable: str) -> Word:
             races = any(
                 one is not process and variable not in one.delayed for one in self._writers(variable, "clocked")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -11,6 +12,7 @@ from cdgtool.provers.contract import Finding, Progress, Request, Result, Withdra
 from cdgtool.provers.goals import Problem
 from cdgtool.provers.search import Contradiction, Search
 from cdgtool.provers.tools import CannotProve, Tools
+from cdgtool.provers.tree import NotUnderstood
 
 
 def prove(request: Request) -> Iterator[Result]:
@@ -27,8 +29,8 @@ def prove(request: Request) -> Iterator[Result]:
             yield result
     except CannotProve as error:
         reason = str(error)
-    except RecursionError:
-        reason = "not understood: an expression or a chain of conditions is too deep"
+    except (RecursionError, LookupError, NotUnderstood) as error:
+        reason = f"Verilator's tree of this bench is not understood: {error!r}"
     except Contradiction as error:
         reason = "the proofs were withdrawn"
         yield Withdrawal(
@@ -45,6 +47,7 @@ def _results(request: Request) -> Iterator[Result]:
         raise CannotProve(f"what the build compiles is not known in full: {request.compilation.gaps[0]}")
     if not request.instances:
         raise CannotProve("the design was not found in the bench: set design.instance")
+    sys.setrecursionlimit(max(sys.getrecursionlimit(), 10_000))  # a long `case` is as deep a chain of `else if`
     with (
         tempfile.TemporaryDirectory(prefix="cdgtool-prove-") as scratch,
         ThreadPoolExecutor(max(request.jobs, 1)) as pool,

@@ -115,6 +115,11 @@ def literal_value(node: Node) -> int:
     return int(match[1], 16) if match else -1
 
 
+def parameter_values(module: Node) -> dict[str, int]:
+    parameters = (node for node in module["stmtsp"] if node.get("isParam") and "valuep" in node)
+    return {node["name"]: literal_value(node["valuep"][0]) for node in parameters}
+
+
 def text_of(node: Node) -> str:
     """The C++ of a node that holds some, with the names of the variables in it."""
     return "".join(part.get("text") or part.get("name", "") for part in node.get("nodesp", ()))

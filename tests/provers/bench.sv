@@ -29,7 +29,8 @@ module unit #(parameter type word_t = logic, parameter bit PARITY = 1, parameter
     else state <= 0;
   assign port.ready = state == 0;
 
-  logic check, spare_q;
+  logic check, spare_q, fixed;
+  assign fixed = 1'b0;
   logic [1:0] spare;
   assign spare = {rare, 1'b0};
   always_ff @(posedge clk) begin

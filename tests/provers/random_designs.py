@@ -113,7 +113,10 @@ def many(count, seed):
     designs = [Design(f"m{number}", seed * 1000 + number) for number in range(count)]
     ports = ", ".join(f"input [{count - 1}:0] {name}" for name in INPUTS)
     instances = "".join(
-        f"{one.name} #({(seed + i) % 8}) u{i} (clk[{i}], rst[{i}], a[{i}], b[{i}], state[{8 * i} +: {STATE}]);\n"
+        f"{one.name} #(3'(BASE + {i})) u{i} (clk[{i}], rst[{i}], a[{i}], b[{i}], state[{8 * i} +: {STATE}]);\n"
         for i, one in enumerate(designs)
     )
-    return "".join(one.text for one in designs) + f"module top ({ports}, output [63:0] state);\n{instances}endmodule\n"
+    return (
+        "".join(one.text for one in designs)
+        + f"module top #(BASE = 0) ({ports}, output [63:0] state);\n{instances}endmodule\n"
+    )

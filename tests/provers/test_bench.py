@@ -107,6 +107,7 @@ def test_a_blocked_hole_names_the_fewest_inputs(found, net, ports):
 def test_an_unreachable_hole_names_its_constant(found):
     net = found["toggle.tb.dut.spare_q:0->1"].constant
     assert (net.kind, net.name, net.line) == ("net", "tb.dut.spare", line_of("assign spare"))
+    assert found["toggle.tb.dut.fixed:0->1"].constant.line == line_of("assign fixed")
     branch = next(one for name, one in found.items() if re.match(rf"branch.*:{line_of('if (PARITY)')}:\d+\.if", name))
     assert (branch.verdict, branch.constant.name) == ("unreachable", "PARITY=0")
 

@@ -69,7 +69,7 @@ def everything_hit(folder, choices):
 def test_verdicts_agree_with_exhaustive_simulation(build, tmp_path):
     (tmp_path / "top.sv").write_text(many(DESIGNS, SEED))
     (tmp_path / "main.cpp").write_text(MAIN)
-    compilation = build(tmp_path, "--cc", "--exe", "--top-module", "top", "top.sv", "main.cpp")
+    compilation = build(tmp_path, "--cc", "--exe", "--top-module", "top", "-GBASE=3", "top.sv", "main.cpp")
     free = everything_hit(tmp_path, range(16))
     without_b = everything_hit(tmp_path, range(8))
     # The prover is told only that the inputs other than b moved.
