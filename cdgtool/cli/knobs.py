@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from dataclasses import replace
 from enum import StrEnum
 from typing import Annotated
 
@@ -36,15 +37,18 @@ def find(
     define: Define = None,
     top: Top = None,
     parameter: Parameter = None,
+    limits: Annotated[bool, typer.Option("--limits", help="List the limits that what-if runs can relax.")] = False,
 ) -> None:
     """List the sites that get a knob, and why each of the others stays as written."""
     from cdgtool.config.sources import given_sources
     from cdgtool.discovery.find import discover
     from cdgtool.report import discovery
+    from cdgtool.report import limits as limits_report
 
-    found = discover(*given_sources(files, include or [], define or [], top, parameter or []))
+    root, sources = given_sources(files, include or [], define or [], top, parameter or [])
+    found, report = discover(root, replace(sources, relaxed=limits)), limits_report if limits else discovery
     discovery.write_warnings(found, sys.stderr)
-    (discovery.write_json if format is Format.json else discovery.write_terminal)(found, sys.stdout)
+    (report.write_json if format is Format.json else report.write_terminal)(found, sys.stdout)
 
 
 @app.command()
