@@ -101,10 +101,11 @@ class Scopes:
             drawing |= more
         places = set()
         for flop in flops:
-            module = self.around(flop.start, *INSTANTIATED)[:1]
-            is_alone = all(flop.holds(spot) for spot in spots if not module or module[0].holds(spot))
+            near = [spot for spot in spots if spot.source is flop.start.source]
+            module = self.around(flop.start, *INSTANTIATED)[:1] if near else []
+            is_alone = bool(module) and all(flop.holds(spot) for spot in near if module[0].holds(spot))
             is_alone = is_alone and syntax.enclosing(flop.node, "LoopGenerate") is None
-            if (not is_alone and any(map(flop.holds, spots))) or (drawing and _called(flop.node) & drawing):
+            if (not is_alone and any(map(flop.holds, near))) or (drawing and _called(flop.node) & drawing):
                 places.add(flop.unit.plain(flop.node.keyword))
         for spot in filter(None, places):
             out.edits[spot.source].append(Edit(spot.offset, spot.offset + len("always_ff"), "always"))
