@@ -95,7 +95,7 @@ def check_export(
         suite = select_seed_free(record)
         export = SavedExport(suite.tests, False, suite.expected)
     else:
-        export = SavedExport(select_regression(record, every_test=True).tests, False, None)
+        export = SavedExport(select_regression(record).tests, False, None)
     look_at_bench(record, printing.print_warning)
     first = export.tests[0]
     title = f"Replaying {counted(sum(test.runs for test in export.tests), 'simulation')}, such as"

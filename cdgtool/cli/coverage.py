@@ -29,7 +29,7 @@ def show(
 ) -> None:
     """Merge coverage files, and show the totals and the holes."""
     from cdgtool.report import coverage_files
-    from cdgtool.report.escape import terminal_text
+    from cdgtool.text import terminal_text
     from coverage_models.readers import read_coverage, read_run
 
     coverage = read_run(files, code) if len(files) > 1 else read_coverage(files[0], code)

@@ -10,7 +10,7 @@ from typing import TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from cdgtool.report.counts import counted
+from cdgtool.text import counted
 from coverage_models.statistics import interval
 
 FIELDS = ("name", "hits", "probability", "low", "high")

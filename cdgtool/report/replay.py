@@ -8,13 +8,13 @@ from cdgtool.analysis.failures.comparison import Replay, SuiteReplay
 from cdgtool.config.settings import CommandSettings
 from cdgtool.report import wording
 from cdgtool.report.commands import bare_command
-from cdgtool.report.counts import counted, percent
 from cdgtool.report.knob_values import source_changes
 from cdgtool.report.screen import Screen
 from cdgtool.simulators.base import Status
 from cdgtool.simulators.invocation import build_command
 from cdgtool.store.record import CampaignRecord
 from cdgtool.templates.knobs import Template
+from cdgtool.text import counted, percent
 
 _SHOWN = 10
 

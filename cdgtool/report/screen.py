@@ -8,7 +8,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from cdgtool.report.escape import terminal_text
+from cdgtool.text import terminal_text
 
 Part = str | tuple[str, str]  # text, or text and its style
 

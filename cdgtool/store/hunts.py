@@ -78,10 +78,6 @@ class Settled:
     direct: bool  # whether failing simulations showed those events, or only passing ones that came close
     avoidable: bool  # whether some templates clearly fail less often than others
 
-    @property
-    def companions(self) -> tuple[LinkedEvent, ...]:
-        return self.events
-
 
 @dataclass(frozen=True)
 class Attempt:
@@ -110,10 +106,6 @@ class Facts:
     error: str = ""  # the line of one failure, as it was printed
     family: bool = False  # whether the signature stands for a family of buckets
     sites: dict[str, str] = field(default_factory=dict)  # what tells each discovered site from another of its name
-
-    @property
-    def verdict(self) -> Settled | None:
-        return self.settled
 
     def to_json(self) -> str:
         return json.dumps(self, default=vars)

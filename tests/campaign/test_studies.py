@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import pytest
 
+from cdgtool.config.load import load_settings
+from cdgtool.config.overrides import override
 from cdgtool.config.waivers import Waiver
 from cdgtool.engine.ledger import Ledger, Seeds
 from cdgtool.engine.progress import Watcher
@@ -16,13 +18,13 @@ from cdgtool.search.messages import Proposal
 from cdgtool.simulators.base import Job, Status
 from cdgtool.store.codec import unpack_hits
 from cdgtool.store.contents import decode_study
-from cdgtool.store.proofs import Cause, Verdict
+from cdgtool.store.proofs import WHAT_IF, Cause, Verdict
 from cdgtool.store.reader import read_campaign, read_study
 from cdgtool.store.templates import TemplateCodec
 from cdgtool.store.writer import open_study
 from cdgtool.templates.knobs import Choice, Flag, default_template
 from cdgtool.templates.testlist import TEST, ListedTest
-from tests.campaign.toys import KNOBS, Crash, Shuffler, Toy, essence, run, toy_settings
+from tests.campaign.toys import KNOBS, Crash, Shuffler, Toy, essence, run, toy_settings, write_campaign
 
 NAME, CODEC = "trial/1", TemplateCodec((*KNOBS, Flag("relaxed", 0)))
 
@@ -136,6 +138,18 @@ def test_a_waiver_that_was_proved_on_another_design_closes_nothing(tmp_path):
     prove(tmp_path, "never", design="0123456789abcdef")
     record = run(tmp_path, waiving("never", proved_on="0123456789abcdef", budget=20), behave)
     assert (record.status, len(record.simulations), record.holes.tolist()) == ("budget", 20, [False, True])
+
+
+def test_what_relaxed_runs_showed_goes_with_an_edit_of_the_bench(tmp_path):
+    settings = override(load_settings(write_campaign(tmp_path)), budget=1)
+    record = run(tmp_path / "out", settings)
+    with open_study(record.folder, "holes") as writer:
+        cause = Cause(Verdict.BLOCKED, WHAT_IF, "a range ends too soon", ("never",))
+        writer.change("INSERT INTO causes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", [cause.row(1)])
+        writer.commit()
+    assert run(record.folder, settings).standing.causes == (cause,)
+    (tmp_path / "sim.sh").write_text("# edited")
+    assert run(record.folder, settings).standing.causes == ()
 
 
 @pytest.mark.parametrize(("budget", "earlier"), [(4, 1), (6, 3), (20, 10)])

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import coverage_models
-from cdgtool.report.escape import csv_cell, terminal_text
+from cdgtool.text import csv_cell, terminal_text
 from tests.readers.report_samples import IMC_HOLES, QUESTA_CODE
 from tests.readers.samples import COCOTB_YAML, CSV, LCOV
 

@@ -4,8 +4,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from cdgtool.campaign.run.loop import run_campaign
+from cdgtool.campaign.run.loop import Parts, run_campaign
 from cdgtool.config.settings import CommandSettings, SearchSettings, Settings
+from cdgtool.engine.progress import Watcher
 from cdgtool.simulators.base import Outcome, Status
 from cdgtool.store.reader import read_campaign
 from coverage_models.coverage import Coverage
@@ -79,7 +80,9 @@ def campaign(tmp_path_factory):
         simulator = CommandSettings("sim +seed={seed} {plusargs}", ("coverage.csv",))
         search = SearchSettings(strategy=strategy, budget=budget, seed=seed)
         settings = Settings("design", folder, simulator, tuple(knobs), search=search, **settings)
-        run_campaign(settings, folder, simulator=Design(function, at_least or {}), durable=False, progress=progress)
+        run_campaign(
+            settings, folder, (), progress and Watcher(progress), Parts(Design(function, at_least or {}), durable=False)
+        )
         return read_campaign(folder)
 
     return run

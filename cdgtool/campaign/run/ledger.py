@@ -11,6 +11,7 @@ from cdgtool.engine.ledger import Ledger, Seeds
 from cdgtool.simulators.base import Status
 from cdgtool.store.codec import pack_hits, pack_listing
 from cdgtool.store.contents import Contents, Planned, Result
+from cdgtool.store.proofs import WHAT_IF
 from cdgtool.store.segments import Segment
 from cdgtool.store.writer import Writer
 from coverage_models.coverage import Coverage
@@ -71,7 +72,9 @@ class CampaignLedger(Ledger):
             segments[-1].edited = list(dict.fromkeys([*segments[-1].edited, *edited]))
         self.events.register.edited = bool(segments[-1].edited)
         self._unseen_edit = bool(edited)  # the stored sources are those that were last simulated
-        if not edited:
+        if edited:  # causes from what-if runs have no digest of their own to go stale by
+            self.writer.change("DELETE FROM causes WHERE method = ?", [(WHAT_IF,)])
+        else:
             self.writer.set_sources(self.sources)
 
     def _first_unfinished(self) -> float:

@@ -6,12 +6,12 @@ import re
 from collections.abc import Iterator
 
 from cdgtool.analysis.suites.regression import Test, test_name
-from cdgtool.report.escape import terminal_text
 from cdgtool.report.exports.arguments import NEEDS_PATCH
 from cdgtool.report.exports.data import plusargs_of
 from cdgtool.report.exports.summary import Suite, comment
 from cdgtool.store.record import CampaignRecord
 from cdgtool.templates.knobs import Choice, Flag, Knob, Weights
+from cdgtool.text import terminal_text
 
 
 class _Identifiers:
