@@ -34,7 +34,7 @@ def waivers_text(record: CampaignRecord) -> str:
     lines = [
         "# A draft from `cdgtool campaign holes`. Review it, and name it under `coverage.waivers`.",
         "# `proved_on` is the design's digest: when the design changes, that waiver lapses until it is proved again.",
-        *_comments("The proofs assume: ", assumptions_of(found)),
+        *_comments("Assumed: ", assumptions_of(found)),
         "waivers:",
         *(line for waiver in own for line in _waiver_lines(waiver)),
     ]
@@ -93,7 +93,8 @@ def _reason(cause: Cause) -> str:
     if cause.verdict is Verdict.BENCH:
         return cause.summary
     methods = ", ".join(cause.details.get("evidence", ()))
-    return f"unreachable: {cause.summary}{f' ({place(cause, short=True)})' if cause.file else ''}; proof: {methods}"
+    at = place(cause, short=True)
+    return f"unreachable: {cause.summary}{f' ({at})' * (at not in cause.summary)}; proof: {methods}"
 
 
 def _patterns(causes: Sequence[Sequence[str]], everything: Sequence[str]) -> dict[str, str]:

@@ -55,7 +55,7 @@ class Group:
     net: Field | None = None  # the one that the summary names
     summary: str = ""
     place: Place | None = None
-    where: str = ""  # what the line at `place` does, if that is the bench's
+    where: str = ""  # what the line at `place` does
 
     @property
     def points(self) -> list[Point]:
@@ -74,7 +74,13 @@ def grouped(rulings: Sequence[Ruling], still: Stillness) -> list[Group]:
     for group in groups.values():
         _describe(group, still)
     _add_leads([group for group in groups.values() if group.verdict in _OPEN], still)
-    return sorted(groups.values(), key=lambda group: (*_rank(group, still), group.summary))
+    ranked = sorted(groups.values(), key=lambda group: (*_rank(group, still), group.summary))
+    for group in ranked:
+        if group.verdict in _OPEN and group.net and not group.where:
+            reads = {read for bit in group.net.bits if bit in still.still for read in still.wiring.reads(bit)}
+            if held := sorted(reads & still.still & still.wiring.inputs.keys()):
+                group.where = f"reads {still.name(still.wiring.field(still.wiring.inputs[held[0]]))}"
+    return ranked
 
 
 class _Keys:
