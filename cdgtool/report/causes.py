@@ -59,7 +59,7 @@ def print_causes(record: CampaignRecord, file: IO[str] | None = None) -> None:
                 more = (
                     f"  and {counted(len(rest), 'more cause')}, with {counted(sum(len(o.holes) for o in rest), 'hole')}"
                 )
-                names = [one.cause.details["net"] for one in rest if one.cause.details.get("net")]
+                names = list(dict.fromkeys(one.cause.details["net"] for one in rest if one.cause.details.get("net")))
                 screen.line((more + (f": {first_few(names, 2 * screen.width - 60)}" if names else ""), "dim"))
     tried = what_if_runs(record)
     if tried and tried["failures"]:
@@ -127,6 +127,8 @@ def print_rows(screen: Screen, found: list[OpenCause], brief: bool = False) -> N
         cause, at = one.cause, place(one.cause, short=True)
         said = f"{at} {cause.details.get('where', '')}".strip() if cause.details.get("where") else at
         said = "" if (at and PurePath(at).name in cause.summary) or cause.verdict is Verdict.BENCH else said
+        if cause.summary.startswith("code at") and not said:
+            said = " ".join(cause.details.get("source", "").split())[: max(screen.width - first - second - 6, 0)]
         head: list[Part] = ["  ", (fitted(cause.summary, max(first, len(cause.summary))), "yellow")]
         head.append(f"  {count:<{second}}  ")
         if brief or max(first, len(cause.summary)) + second + len(said) + 6 <= screen.width:
@@ -163,7 +165,9 @@ def size(one: OpenCause) -> str:
 def place(cause: Cause, short: bool = False) -> str:
     if not cause.file:
         return ""
-    file = PurePath(cause.file).name if short and len(cause.file) > _LONGEST_PATH else cause.file
+    file = (
+        PurePath(cause.file).name if short and (len(cause.file) > _LONGEST_PATH or ".." in cause.file) else cause.file
+    )
     return f"{file}:{cause.line}"
 
 

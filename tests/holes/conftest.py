@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cdgtool.campaign.holes.examine import examine_holes
-from cdgtool.campaign.run.loop import run_campaign
+from cdgtool.campaign.run.loop import Parts, run_campaign
 from cdgtool.config.settings import CommandSettings, CoverageSettings, SearchSettings, Settings
 from cdgtool.simulators.base import Outcome, Status
 from cdgtool.store.reader import read_campaign
@@ -113,7 +113,7 @@ class Bench:
     def run(self, budget=2, waivers=(), out="out", **changes):
         search = SearchSettings(strategy="dirichlet", budget=budget, batch=2)
         settings = replace(self.settings, search=search, coverage=CoverageSettings(waived=tuple(waivers)), **changes)
-        run_campaign(settings, self.root / out, simulator=Counts(self.counts), durable=False)
+        run_campaign(settings, self.root / out, parts=Parts(Counts(self.counts), durable=False))
         return read_campaign(self.root / out)
 
     def examine(self, **options):

@@ -149,7 +149,7 @@ def test_reports_work_on_a_running_campaign(campaign, tmp_path):
 
 def test_reports_load_no_torch(bench):
     script = (
-        "import sys, pkgutil, importlib, cdgtool.report, cdgtool.analysis, cdgtool.campaign.run.replay\n"
+        "import sys, pkgutil, importlib, cdgtool.report, cdgtool.analysis, cdgtool.campaign.replay\n"
         "for package in (cdgtool.report, cdgtool.analysis):\n"
         "    for module in pkgutil.walk_packages(package.__path__, package.__name__ + '.'):\n"
         "        importlib.import_module(module.name)\n"

@@ -6,6 +6,7 @@ with the first net that never moved, of those that they read, and otherwise with
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -63,7 +64,7 @@ class Group:
 
 
 def grouped(rulings: Sequence[Ruling], still: Stillness) -> list[Group]:
-    keys = _Keys(rulings, still)
+    keys, wiring = _Keys(rulings, still), still.wiring
     groups: dict[tuple[Verdict, Key], Group] = {}
     for ruling in rulings:
         key = keys.of(ruling)
@@ -77,9 +78,10 @@ def grouped(rulings: Sequence[Ruling], still: Stillness) -> list[Group]:
     ranked = sorted(groups.values(), key=lambda group: (*_rank(group, still), group.summary))
     for group in ranked:
         if group.verdict in _OPEN and group.net and not group.where:
-            reads = {read for bit in group.net.bits if bit in still.still for read in still.wiring.reads(bit)}
-            if held := sorted(reads & still.still & still.wiring.inputs.keys()):
-                group.where = f"reads {still.name(still.wiring.field(still.wiring.inputs[held[0]]))}"
+            reads = {read for bit in group.net.bits if bit in still.still for read in wiring.reads(bit)}
+            held = {wiring.field(wiring.inputs[read]) for read in reads & still.still & wiring.inputs.keys()}
+            if len(alike := [one for one in held if bool(one.indices) == bool(group.net.indices)]) == 1:
+                group.where = f"reads {still.name(alike[0])}"
     return ranked
 
 
@@ -89,6 +91,7 @@ class _Keys:
         self._sole = Counter(inputs[0] for one in rulings if len(inputs := _inputs(one, still)) == 1)
         nets = ((still.net_of(one.point), one.verdict) for one in rulings if one.verdict in _OPEN)
         self._open = {(net, verdict) for net, verdict in nets if net and net.bits.start not in self._wiring.ties}
+        self._copies: dict[tuple[str, Verdict], Field] = {}
         self._leader = cache(self._find_leader)
 
     def of(self, ruling: Ruling) -> Key:
@@ -97,22 +100,23 @@ class _Keys:
             return "input", max(_inputs(ruling, self._still), key=self._sole.__getitem__, default="an input")
         if verdict is Verdict.BENCH:
             return "arms" if point.is_failure_arm else "bench", point.place and point.place.file
-        if ruling.needs:
+        if ruling.needs and self._wiring.root(ruling.needs[0].bits.start) not in self._still.still:
             return "needs", ruling.needs
         if verdict is Verdict.UNREACHABLE and (constant := ruling.constant) and (constant.kind != "net" or not net):
             named = self._wiring.nets.get(constant.name) if constant.kind == "net" else None
             if not (named and named.bits):
                 return constant.kind, constant.name or (constant.file, constant.line)
             net = self._wiring.field(self._wiring.root(named.bits.start))
-        if net and verdict is Verdict.UNREACHABLE:  # the copies that a generate loop makes are one cause
-            return "constant", net.net.symbol.location
+        if net and verdict is Verdict.UNREACHABLE:
+            return "constant", _unnumbered(net.net.path)
         line = _line(point, self._still)
         guards = (one for guard in (line.guards if line else ()) for one in self._still_nets(guard, verdict))
         if net := net or next((one for one in guards if one.indices is None), None):
-            return "still", self._leader(net, verdict)
+            leader = self._leader(net, verdict)
+            return "still", self._copies.setdefault((_unnumbered(leader.path), verdict), leader)
         if point.noun == "toggle":
             return "signal", split_bit(point.signal)[0]
-        if point.noun == BIN or not point.place:
+        if point.noun in (BIN, "state") or not point.place:
             return "bins", _item(point)
         return "code", (point.place.file, line.block if line else point.place.line)
 
@@ -132,6 +136,11 @@ class _Keys:
             if (net := earlier) in chain:
                 return min(chain[chain.index(net) :], key=lambda one: one.path)
             chain.append(net)
+
+
+def _unnumbered(path: str) -> str:
+    """The copies that a generate loop makes, and the elements of an array, are one cause."""
+    return re.sub(r"\[\d+\]", "", path)
 
 
 def _inputs(ruling: Ruling, still: Stillness) -> list[Field | str]:

@@ -59,11 +59,14 @@ class Locator:
             edge = parts[3] or parts[4]
             point.direction = "" if not edge else "rise" if edge.startswith("0") else "fall"
             self._place_toggle(point)
+        elif point.noun == "state":
+            if nets := self._nets_named(rest.rpartition(".")[0], ""):
+                self._place_at(point, nets)
         elif point.noun != BIN:
             self._place_code(point, rest)
         else:
             file, place = self._origins.get(name, ("", ""))
-            if place and len(paths := self._files.get(file, ())) == 1:
+            if place and len(paths := self._files.get(file, [])) == 1:
                 point.place = Place(paths[0], int(place.partition(":")[0]))
         return point
 
@@ -96,6 +99,9 @@ class Locator:
             return
         bits = [net.by_select.get(point.signal[end:]) for net in nets]
         point.bits = () if None in bits else tuple(bit for bit in bits if bit is not None)
+        self._place_at(point, nets)
+
+    def _place_at(self, point: Point, nets: list[Net]) -> None:
         point.place = self._hierarchy.elaboration.place(nets[0].symbol.location)
         point.instances = [net.owner for net in nets]
         point.side = _side_of(point.instances)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 from itertools import groupby
+from operator import or_
 from pathlib import Path
 
 from cdgtool.campaign.holes.points import Point
@@ -96,7 +97,7 @@ class Stillness:
         if field.indices is None:
             state = "was always 1 once it rose" if roots & self.high else "never rose" if roots & self.low else ""
         else:
-            state = "never fell" if roots <= self.high else "never rose or never fell" if roots & self.high else ""
+            state = "never fell" if roots <= self.high else "never changed once set" if roots & self.high else ""
         return f"{self.bits(field, bits)} {state or 'never moved'}"
 
     def reason(self, field: Field, bits: Iterable[int]) -> Reason | None:
@@ -110,6 +111,9 @@ class Stillness:
         # A value says nothing of these bits if the wire is a slice of something else.
         if [self.wiring.root(bit) for bit in field.bits] != list(source.bits) or source.select:
             drives = [drive._replace(kind="other", text="") for drive in drives[-1:]]
+        moved = sum(1 << index for index, bit in enumerate(field.bits) if self.wiring.root(bit) not in self.still)
+        if all(drive.kind == "constant" for drive in drives) and moved & ~reduce(or_, (d.value for d in drives), 0):
+            return None  # it is driven from somewhere else too, such as a library
         return reason_for(drives, sum(1 << index for index in roots) & ~high, high)
 
     def narrowed_inputs(self, bits: Sequence[int]) -> dict[Reason, int]:

@@ -178,7 +178,7 @@ class PythonDrivers:
                 return None
             if not isinstance(node.op, ast.LShift | ast.Pow | ast.FloorDiv) or 0 < right <= _LARGEST_SHIFT:
                 return _ARITHMETIC[type(node.op)](left, right)
-        elif isinstance(node, ast.Name) and len(given := self._values.get(self._key(value) or ("", ""), ())) == 1:
+        elif isinstance(node, ast.Name) and len(given := self._values.get(self._key(value) or ("", ""), [])) == 1:
             return self._number(given[0], steps + 1)
         return None
 

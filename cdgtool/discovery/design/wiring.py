@@ -113,7 +113,7 @@ class Wiring:
         for bit, assignments in self._reads.items():
             for reads in assignments if self.root(bit) == bit else ():
                 by_reads[reads].append(bit)
-        uses = defaultdict(list)
+        uses: dict[frozenset[int], list[int]] = defaultdict(list)
         for reads, bits in by_reads.items():
             uses[frozenset(map(self.root, reads))] += bits
         return uses
