@@ -25,7 +25,7 @@ from cdgtool.cli import (
 )
 from cdgtool.cli.streams import prepare_streams
 from cdgtool.errors import GateMissed, Interrupted, SimulatorError
-from cdgtool.report.escape import plain_lines
+from cdgtool.text import plain_lines
 from coverage_models.errors import InputError
 
 EXIT_CODES: dict[type[Exception], int] = {
