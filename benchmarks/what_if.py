@@ -111,7 +111,7 @@ BENCHES = {
     "systemverilog": (
         "tb.sv",
         SYSTEMVERILOG,
-        "build: verilator --binary -Wno-WIDTH -CFLAGS -O0 tb.sv,"
+        "build: verilator --binary -Wno-WIDTH -MAKEFLAGS OPT_FAST=-O0 tb.sv,"
         " command: '{instrumented}/obj_dir/Vtb +verilator+seed+{seed}'",
     ),
     "python": ("tb.py", PYTHON, f"command: '{sys.executable} -S {{instrumented}}/tb.py'"),

@@ -23,7 +23,7 @@ def at_fault(
     """
     left: dict[T, str] = {}
     while failure:
-        order = [item for item in dict.fromkeys([*failure.suspects, *items]) if item not in left]
+        order = [item for item in dict.fromkeys([*failure.suspects, *items]) if item in items and item not in left]
         if not order:
             break
         # Leaving out the first `low` fails, and leaving out the first `high` works.

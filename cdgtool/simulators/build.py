@@ -15,6 +15,7 @@ from pathlib import Path
 from cdgtool.config.settings import Settings
 from cdgtool.discovery import find
 from cdgtool.discovery.checking import Failure, at_fault
+from cdgtool.discovery.sites import Site
 from cdgtool.errors import SimulatorError
 from cdgtool.simulators import diagnosis
 from cdgtool.simulators.invocation import build_command, build_folder, command_settings
@@ -25,6 +26,7 @@ from cdgtool.source.mirror import BUILD_LOG, FOLDER, Mirror
 from cdgtool.source.reach import reach
 from cdgtool.text import some
 
+MOST_BISECTED = 4  # sites on the lines that a failed build names; more are left all at once
 WATCH_SHARE = 0.01  # of the time, at most, goes to looking at the originals
 
 Shell = Callable[[str, Path, Path], int]  # runs a command in a folder, with a log, and gives its exit code
@@ -142,24 +144,24 @@ class InstrumentedBuild:
         def without(names: Collection[str]) -> Mirror:
             return self._mirror(find.rewrite_without(root, sources, {*found.unbuilt, *names}))
 
-        def attempt(names: frozenset[str]) -> Failure[str] | None:
+        def attempt(names: Collection[str]) -> Failure[str] | None:
             try:
                 self._build_anew(without(names))
             except SimulatorError:
                 text = read_log(log)
-                lines = [line for line in text.splitlines() if re.search("error", line, re.I)] or text.splitlines()
-                named = re.findall(r"([\w.+-]+\.\w+)[\":(, ]+(?:line )?(\d+)", "\n".join(lines))
-                near = {
-                    name: min(gaps)
-                    for name, site in sites.items()
-                    if (gaps := [abs(int(line) - site.line) for file, line in named if file == Path(site.file).name])
-                }
-                return Failure(diagnosis.first_error(text) or "the build failed", sorted(near, key=near.__getitem__))
+                gaps.clear()
+                gaps.update(_gaps(text, sites))
+                return Failure(diagnosis.first_error(text) or "the build failed", sorted(gaps, key=gaps.__getitem__))
             return None
 
+        gaps: dict[str, int] = {}
         self._build_anew(without(sites))  # raises the original's own error, if it has one
-        # The first failure may have been a passing one, such as that of a licence.
-        left = at_fault(list(sites), attempt, attempt(frozenset()))
+        failure = attempt(())  # the first failure may have been a passing one, such as that of a licence
+        # A form that the simulator lacks may stand in hundreds of places, which cannot each have builds of their own.
+        named = [name for name, gap in gaps.items() if gap == 0]
+        left = dict.fromkeys(named, failure.message) if failure and len(named) > MOST_BISECTED else {}
+        others = [name for name in sites if name not in left]
+        left |= at_fault(others, lambda names: attempt({*left, *names}), attempt(left) if left else failure)
         return find.remember_unbuilt(root, sources, found.unbuilt | left) if left else found
 
     def _build_anew(self, mirror: Mirror) -> None:
@@ -185,6 +187,17 @@ class InstrumentedBuild:
                 f"your own files changed while {when}: {some(sorted(names))}. If that was not you, a command wrote to "
                 "them through a link or an absolute path: restore them, and have it use {instrumented} or {run_dir}"
             )
+
+
+def _gaps(log: str, sites: Mapping[str, Site]) -> dict[str, int]:
+    """For the sites in the files that a log complains of, how many lines away the nearest complaint is."""
+    complaints = [line for line in log.splitlines() if re.search("error|warning|\\*[EF],", line, re.I)]
+    places = re.findall(r"([\w.+-]+\.\w+)[\":(, ]+(?:line )?(\d+)", "\n".join(complaints))
+    return {
+        name: min(gaps)
+        for name, site in sites.items()
+        if (gaps := [abs(int(line) - site.line) for file, line in places if file == Path(site.file).name])
+    }
 
 
 def _is_our_output(path: str) -> bool:

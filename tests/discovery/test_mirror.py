@@ -314,6 +314,18 @@ def test_a_site_with_which_the_copy_does_not_build_stays_as_written(tmp_path, er
     assert builds[0] == builds[1] and (builds[0] == 4 or error == "error")
 
 
+def test_many_sites_that_the_log_names_cost_no_more_builds_than_one(tmp_path):
+    root = tmp_path / "bench"
+    root.mkdir()
+    draws = "".join(f"initial x{'ab'[number % 2]} = $urandom_range({number + 1});\n" for number in range(12))
+    (root / "tb.sv").write_text(f"module tb; int xa, xb;\n{draws}endmodule")
+    build = f"echo >> {tmp_path}/builds.log; ! grep -Hn 'xa =.*cdg' tb.sv > bad || {{ sed 's/^/error: /' bad; false; }}"
+    simulator = prepared(root, build, tmp_path / "a.cdg")
+    assert [notice.split(":")[1] for notice in simulator.notices()] == ["2", "4", "6", "8", "10", "12"]
+    simulator.stop()
+    assert len((tmp_path / "builds.log").read_text()) == 4
+
+
 def test_a_build_that_fails_for_the_original_too_or_only_once_blames_no_site(tmp_path):
     root = tmp_path / "bench"
     root.mkdir()

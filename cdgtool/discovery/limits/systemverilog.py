@@ -41,7 +41,9 @@ _UPPER, _LOWER = (
 )
 _COMPARISONS = (*_UPPER, *_LOWER, "EqualityExpression", "InequalityExpression")
 _DRAWS = re.compile(r"\$u?random\b|\$urandom_range\b|\brandomize\b|\brandcase\b|\bstart_item\b|`uvm_do")
-_LINT_OFF = "".join(f"/*verilator lint_off {name}*/" for name in ("WIDTH", "UNSIGNED", "CMPCONST", "VARHIDDEN"))
+_LINT_OFF = "".join(
+    f"/*verilator lint_off {name}*/" for name in ("WIDTH", "UNSIGNED", "CMPCONST", "VARHIDDEN", "SIDEEFFECT")
+)
 _LAST = 1 << 51  # a rank: after the run time
 
 Wrapping = Callable[[str], tuple[str, str]]  # from the expression for the level, to the text before and after
