@@ -139,3 +139,21 @@ def test_what_an_unlisted_module_may_use_counts_as_used(found_in, tmp_path):
         tmp_path, {"tb.sv": LIBRARY.replace("if (Extra)", "if (absent::Extra)")}, listed=["tb.sv"], top="tb"
     )
     assert left(found) == [("tb.sv", 4, "unused-class")]
+
+
+def test_an_included_file_is_the_same_however_its_path_is_spelled(found_in, tmp_path):
+    files = {
+        "tb/top.sv": '`include "./../tb/list.svh"\nmodule top; `include "../more/gap.svh"\n item #(9) i; endmodule',
+        "tb/list.svh": '`ifndef LIST\n`define LIST\n`include "./item.svh"\n`include "../tb/list.svh"\n`endif',
+        "tb/item.svh": "class item #(N = 1); /* \xe9 */ rand int a;"
+        " function int f(); return $urandom_range(N); endfunction endclass",
+        "lib/more/gap.svh": "function int gap(); return $urandom; endfunction",
+        "lib/inc/empty.svh": "",
+    }
+    found = found_in(tmp_path, files, include=("lib/inc",), top="top")
+    assert described(found) == {
+        "item.a": "bias of the bits of a",
+        "item.f": "tilt of f over 0 to 9",
+        "top.gap": "bias of the bits of gap",
+    }
+    assert not found.skipped and not found.discovery.warnings

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -59,7 +59,10 @@ class Design:
         places = ((one, manager.getFullyExpandedLoc(one.location)) for one in errors)
         return [
             Error(
-                Path(manager.getFullPath(at.buffer)), manager.getLineNumber(at), code_of(one), engine.formatMessage(one)
+                _file(manager.getRawFileName(at.buffer)),
+                manager.getLineNumber(at),
+                code_of(one),
+                engine.formatMessage(one),
             )
             for one, at in places
         ]
@@ -204,6 +207,11 @@ class Design:
         return compilation
 
 
+@cache
+def _file(spelling: str) -> Path:
+    return Path(spelling).resolve()
+
+
 def _key(manager: Any, node: Node) -> Key:
     return *_place(manager, node.getFirstToken()), *_place(manager, node.getLastToken())
 
@@ -214,4 +222,4 @@ def _place(manager: Any, token: Token) -> Key:
     if not location:
         return ()
     used = manager.getFullyExpandedLoc(location)
-    return manager.getRawFileName(used.buffer), used.offset, manager.getFullyOriginalLoc(location).offset
+    return _file(manager.getRawFileName(used.buffer)), used.offset, manager.getFullyOriginalLoc(location).offset

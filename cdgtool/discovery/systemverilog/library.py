@@ -40,7 +40,7 @@ class Library:
             if path not in self.sources
             if not is_uvm(path) and path.stat().st_size <= MOST_BYTES and self._load(path, quietly=True)
         ]
-        self._folders = [*(folder.resolve() for folder in include), root]
+        self.folders = [*(folder.resolve() for folder in include), root]
         self._by_name: dict[str, list[Path]] = defaultdict(list)
         self._definers: dict[str, list[Path]] = defaultdict(list)
         for path in (*self.listed, *self.nearby):
@@ -60,7 +60,7 @@ class Library:
 
     def uvm_package(self) -> Path | None:
         """UVM's own source, if an include folder holds it."""
-        return next((path for folder in self._folders if os.path.isfile(path := folder / "uvm_pkg.sv")), None)
+        return next((path for folder in self.folders if os.path.isfile(path := folder / "uvm_pkg.sv")), None)
 
     def is_settled(self, macro: str) -> bool:
         """Whether the macro means the same in every build: it is defined once, and no +define can replace it."""
@@ -112,7 +112,7 @@ class Library:
     def _resolve(self, name: str, user: Path) -> Path | None:
         if os.path.basename(name) == "uvm_pkg.sv":
             return None
-        for folder in (user.parent, *self._folders):
+        for folder in (user.parent, *self.folders):
             if os.path.isfile(folder / name):
                 return (folder / name).resolve()
         # The build's own +incdir is not known, so a file of that name nearby is taken for it.

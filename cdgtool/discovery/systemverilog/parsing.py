@@ -104,12 +104,11 @@ class Parser:
     ) -> tuple[Any, Any, dict[Path, Any]]:
         manager: Any = pyslang.SourceManager()
         manager.setDisableProximatePaths(True)
-        buffers, folders = {}, {}
-        for file in self._library.closure(order):
+        buffers: dict[Path, Any] = {}
+        folders: dict[str, None] = {}
+        for spelling, file in self._spellings(order, folders).items():
             text = as_ascii(texts[file]) if file in texts else self._library.sources[file].ascii
-            buffers[file] = manager.assignText(str(file), "" if file in self.broken else text)
-            for name, included in self._library.included(file):
-                folders.update(dict.fromkeys(_include_folders(name, included)))
+            buffers.setdefault(file, manager.assignText(spelling, "" if file in self.broken else text))
         first = [manager.assignText("".join(f"{line}\n" for line in stand_ins))]
         if package:
             first.append(manager.readSource(str(package)))
@@ -122,6 +121,24 @@ class Parser:
         grammar.languageVersion = options.languageVersion
         read = [*first, *(buffers[file] for file in order)]
         return pyslang.syntax.SyntaxTree.fromBuffers(read, manager, pyslang.Bag([options, grammar])), manager, buffers
+
+    def _spellings(self, order: list[Path], folders: dict[str, None]) -> dict[str, Path]:
+        """Each path by which slang asks for a file, or it would read `a/../a/b.sv` from disk. Fills `folders`."""
+        spellings = {str(file): file for file in self._library.closure(order)}
+        waiting = [(spelling, (file,)) for spelling, file in spellings.items()]
+        for spelling, chain in waiting:
+            for name, file in self._library.included(chain[-1]):
+                starts = [os.path.dirname(spelling), *map(str, self._library.folders)]
+                start = next((one for one in starts if _leads_to(os.path.join(one, name), file)), None)
+                if start is None:
+                    folders.update(dict.fromkeys(_include_folders(name, file)))
+                    continue
+                if start != starts[0]:
+                    folders[start] = None
+                if (other := os.path.join(start, name)) not in spellings:
+                    spellings[other] = file
+                    waiting += [] if file in chain else [(other, (*chain, file))]
+        return spellings
 
     def _lenders(self, path: Path) -> tuple[list[Path], dict[str, bool]]:
         """The files that a build would have read first for their macros, and the macros that may need a stand-in."""
@@ -154,6 +171,10 @@ def _first_fault(unit: Unit, unknown: dict[Spot, str]) -> tuple[Spot | None, str
         elif diagnostic.isError() and not _TOLERATED.fullmatch(code):
             faults.append((spot, engine.formatMessage(diagnostic)))
     return faults[0] if faults else (None, "")
+
+
+def _leads_to(spelling: str, file: Path) -> bool:
+    return spelling == str(file) or (os.path.exists(spelling) and os.path.samefile(spelling, file))
 
 
 def _include_folders(name: str, file: Path) -> list[str]:

@@ -136,7 +136,7 @@ class Unit:
 
     def _source(self, buffer: Any) -> Source | None:
         if buffer.id not in self._sources:
-            self._sources[buffer.id] = self.library.sources.get(Path(self.manager.getFullPath(buffer)))
+            self._sources[buffer.id] = self.library.sources.get(Path(self.manager.getFullPath(buffer)).resolve())
         return self._sources[buffer.id]
 
     def _is_main(self, buffer: Any) -> bool:
