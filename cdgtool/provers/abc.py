@@ -68,7 +68,7 @@ def bmc(circuit: Circuit, tools: Tools, seconds: float) -> Outcome:
 
 
 def _trace(text: str, inputs: int) -> Trace:
-    return (np.frombuffer(text.replace("\n", "").encode(), np.uint8) & 1).reshape(-1, inputs)
+    return (np.frombuffer(text.replace("\n", "").encode(), np.uint8) & np.uint8(1)).reshape(-1, inputs)
 
 
 def _with_a_flop(circuit: Circuit) -> Circuit:

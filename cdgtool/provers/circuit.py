@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar, cast
 
@@ -124,6 +124,10 @@ class Circuit:
         return Circuit(
             self.inputs, *_cone(self.inputs, self.nexts, self.left, self.right, chosen, self.constants(given or {}))
         )
+
+    def only(self, outputs: Sequence[int]) -> Circuit:
+        """With the constant 1 in place of each other output."""
+        return replace(self, outputs=np.where(np.isin(np.arange(len(self.outputs)), outputs), self.outputs, 1))
 
     def used_inputs(self) -> Literals:
         """Their nodes."""

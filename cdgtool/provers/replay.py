@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -52,6 +53,7 @@ class Replayer:
         self._tools, self._folder = tools, tools.folder()
         self._harness = Harness(compilation, problem.tree, problem.instances, problem.ports)
         (self._folder / "main.cpp").write_text(_MAIN)
+        self._key = cache(self._parse)
         self._build(compilation)
 
     def _build(self, compilation: Compilation) -> None:
@@ -86,7 +88,7 @@ class Replayer:
         shutil.rmtree(folder)
         return set(map(self._key, _COUNTED.findall(text)))
 
-    def _key(self, line: str) -> Key:
+    def _parse(self, line: str) -> Key:
         fields = line.replace("\x02", "\x01").split("\x01")
         keys = dict(zip(fields[::2], map(unquote, fields[1::2]) if "%" in line else fields[1::2], strict=False))
         scope = keys.get("h", "")

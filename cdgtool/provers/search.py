@@ -9,12 +9,13 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 from cdgtool.provers import abc
 from cdgtool.provers.causes import Blame, fewest, needed_values
 from cdgtool.provers.circuit import Circuit
 from cdgtool.provers.contract import Constant, Finding, Needed, Progress, Request, Result
-from cdgtool.provers.goals import Event, Problem
+from cdgtool.provers.goals import Event, Key, Problem
 from cdgtool.provers.inputs import Port
 from cdgtool.provers.points import RISE
 from cdgtool.provers.replay import Replayer, write_vcd
@@ -76,7 +77,7 @@ class Search:
         first = free
         if self._held:
             yield self._progress("holding the inputs that never moved")
-            first = _View(problem.circuit.cone(goals, self._holding(self._held)), True)
+            first = _View(problem.circuit.only(list(self._open)).cone(goals, self._holding(self._held)), True)
             yield from self._settle(first, first.zeros(self._open), CONSTANT)
             first = self._swept(first)
             yield from self._settle(first, first.zeros(self._open), INDUCTION)
@@ -232,32 +233,36 @@ class Search:
             return None
 
     def _replay(self, view: _View, traces: Iterable[tuple[abc.Trace, list[int]]]) -> Iterator[Result]:
-        for own, goals in traces:
-            if not (goals := list(filter(self._undecided, goals))) or not self._tools.left():
-                continue
+        """Each trace comes with the goals that it is for, and is skipped if an earlier one has hit them all."""
+        useful = (
+            (trace[:, : self._stimulus.width], goals) for trace, goals in traces if any(map(self._undecided, goals))
+        )
+        while self._tools.left() and (batch := list(islice(useful, self._tools.jobs))):
             yield self._progress("replaying traces")
-            trace = own[:, : self._stimulus.width]
-            held = self._stimulus.held(trace)
-            trace = held if view.is_held else trace
-            hits = self._replayer.hits(trace) if self._replayer else set()
-            moves_held = not (trace == held).all()
-            blocked = () if moves_held else (event for goal in self._blocked for event in self._open[goal])
-            for event in (*self._proved, *blocked):
-                if not hits.isdisjoint(event.keys):
-                    raise Contradiction(f"{event.name} was hit by the replay of a trace")
-            if events := list(self._take(hits)):
-                self._traces += 1
-                path = self._request.folder / f"trace-{self._traces}.vcd"
-                write_vcd(path, self._problem, trace, [event.name for event in events])
-                for needs in dict.fromkeys(self._needs.get(event.output) for event in events):
-                    names = tuple(event.name for event in events if self._needs.get(event.output) == needs)
-                    yield Finding(names, "reachable", REPLAYED, trace=path, moves_held=moves_held, needs=needs)
-            for goal in goals if self._tools.left() else ():
-                self._misses[goal] += 1 if self._replayer else _ATTEMPTS
+            seen = [self._stimulus.held(trace) if view.is_held else trace for trace, _ in batch]
+            replayer = self._replayer
+            for trace, hits in zip(seen, self._pool.map(replayer.hits, seen) if replayer else (), strict=False):
+                yield from self._credit(trace, hits)
+            for goal in (goal for _, goals in batch for goal in goals if self._tools.left()):
+                self._misses[goal] += 1 if replayer else _ATTEMPTS
 
-    def _take(self, hits: Collection[object]) -> Iterator[Event]:
+    def _credit(self, trace: abc.Trace, hits: set[Key]) -> Iterator[Finding]:
+        moves_held = not (trace == self._stimulus.held(trace)).all()
+        blocked = () if moves_held else (event for goal in self._blocked for event in self._open[goal])
+        for event in (*self._proved, *blocked):
+            if not hits.isdisjoint(event.keys):
+                raise Contradiction(f"{event.name} was hit by the replay of a trace")
+        if events := list(self._take(hits)):
+            self._traces += 1
+            path = self._request.folder / f"trace-{self._traces}.vcd"
+            write_vcd(path, self._problem, trace, [event.name for event in events])
+            for needs in dict.fromkeys(self._needs.get(event.output) for event in events):
+                names = tuple(event.name for event in events if self._needs.get(event.output) == needs)
+                yield Finding(names, "reachable", REPLAYED, trace=path, moves_held=moves_held, needs=needs)
+
+    def _take(self, hits: set[Key]) -> Iterator[Event]:
         for goal in self._open.keys() - self._blocked.keys():
-            if found := [event for event in self._open[goal] if any(key in hits for key in event.keys)]:
+            if found := [event for event in self._open[goal] if not hits.isdisjoint(event.keys)]:
                 yield from found
                 self._possible.add(goal)
                 self._open[goal] = [event for event in self._open[goal] if event not in found]

@@ -77,7 +77,7 @@ def verilator_options(compilation: Compilation) -> list[str]:
 
 def elaborate(compilation: Compilation, top: str, tools: Tools) -> Tree:
     folder = tools.folder()
-    command = [
+    command: list[str | Path] = [
         tools.verilator,
         *("--cc", "--Mdir", folder, "--prefix", "V", "--top-module", top, "-fno-inline", "-fno-dfg"),
         *("--output-split", "0", "--output-split-cfuncs", "0"),
