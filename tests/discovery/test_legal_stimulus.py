@@ -225,7 +225,8 @@ def built(found_in, verilator5, tmp_path_factory):
     found = found_in(folder, {"tb.sv": bench(random.Random(SEED))})
     (folder / "copy.sv").write_bytes(found.rewritten[folder / "tb.sv"])
     flags = ["--binary", "--quiet-stats", "-Wno-lint", "--output-split", "0", "--top-module", "tb"]
-    make = ["-MAKEFLAGS", "-s OPT_FAST=-O0 OPT_GLOBAL=-O0"]
+    # With so many classes Verilator would compile each file alone, which takes ten times as long.
+    make = ["-MAKEFLAGS", "-s OPT_FAST=-O0 OPT_GLOBAL=-O0 VM_PARALLEL_BUILDS=0"]
     subprocess.run(["verilator", *flags, *make, "copy.sv"], cwd=folder, env=env, check=True)
     return found.knobs, folder / "obj_dir/Vtb", env
 
