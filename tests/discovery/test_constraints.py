@@ -102,6 +102,15 @@ SITES = {
         "foreach (y[i, j]) y[i][j] > i; } endclass",
         {"c.x": "weights", "c.y": "tilt"},
     ),
+    "two dists under one foreach": (
+        "class c; rand byte x[2], y[2]; constraint k { x[0] != y[0]; "
+        "foreach (x[i]) { x[i] dist {1, 2}; y[i] dist {1, 3}; } } endclass",
+        {"dist": "several-dists"},
+    ),
+    "keys that are arrays": (
+        "typedef byte t[2]; class c; rand byte x[t]; constraint k { foreach (x[i]) x[i] < 9; } endclass",
+        {"bounds": "index-not-a-number", "rand": "index-not-a-number"},
+    ),
     "an index that a condition protects": (
         "class c; rand byte x[4]; constraint k { foreach (x[i]) if (i > 0) x[i] inside {[x[i-1]:99]}; } endclass",
         {"inside": "guarded-access"},

@@ -30,6 +30,7 @@ SCALARS = [
     ("a <= HI; b[0] -> a inside {1, 3, 7}", "a <= HI && (!b[0] || a inside {1, 3, 7})"),
     ("if (b < MID) a inside {[0:LO]}; else a > HI", "b < MID ? a <= LO : a > HI"),
     ("a == b && a < MID",),
+    ("!never -> never < 2 -> a dist {LO := 1, HI := 3}", "a == LO || a == HI"),
     ("9'(a) + 9'(b) == HI",),
 ]
 # The dimensions of `d`, a constraint on it, and the check of each element.

@@ -58,6 +58,7 @@ class Constrained(Catalogue):
     ZERO_WEIGHT_OVERLAPS = "a value with weight 0 may lie in another item, and simulators differ on that"
     WEIGHT_THROUGH_UNKNOWN = "a weight reads through `{name}`, whose type is not known"
     WEIGHT_NOT_AT_HAND = "a weight depends on {name}, which is not at hand before the call"
+    SEVERAL_DISTS = "its `foreach` holds several `dist`, and Verilator cannot build the copy: give each a `foreach`"
     NOT_AN_ELEMENT = "it is under a `foreach`, and is the same variable in each round"
     GUARDED_ACCESS = "its condition may be what keeps {name} from a null handle or an index out of bounds"
 

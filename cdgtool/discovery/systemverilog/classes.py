@@ -210,14 +210,15 @@ class ClassSites(Setting):
         clause = code.preference.clause
         if clause is None or not code.preference.allowed:
             return
-        wrapping = code.giving_way()
         copies = [copy for copy in self._expanded.values() if copy.holds(clause.item)]
-        if copies:
+        for part, before, after in code.giving_way():
             for copy in copies:
-                copy.wrap(clause.item, *wrapping)
-        else:
-            excerpt = Excerpt(clause.unit, clause.item, clause.expression.distribution.dist)
-            out.edits[excerpt.source] += around(*excerpt.required(clause.item), *wrapping)
+                if copy.holds(part):
+                    copy.wrap(part, before, after)
+            if not copies:
+                excerpt = Excerpt(clause.unit, clause.item, clause.expression.distribution.dist)
+                if span := excerpt.span(part):
+                    out.edits[excerpt.source] += around(*span, before, after)
 
     def _overriders(self, block: str) -> list[Class]:
         return [child for child in self.owner.descendants if block in child.constraints]

@@ -193,6 +193,8 @@ class ConstraintSites:
         if not preference.choice and not preference.items[0].tilt:
             raise Unsteerable(_no_range(ends[0]))
         if construct == "dist":
+            if preference.loops and len(syntax.collect(clause.loops[:1], ["ExpressionOrDist"])["ExpressionOrDist"]) > 1:
+                raise Unsteerable(Constrained.SEVERAL_DISTS())
             preference.allowed = _allowed(excerpt, subject, rows)
         self.preferences.append(preference)
 

@@ -244,13 +244,14 @@ class CallSites(Setting):
         if self._is_in_macro() or (spot := first_item(call)) is None:
             copy = Copy(call.unit, statement.node)
             copy.before(call.block.items[0], wanted)
-            for code, clause in dists:
-                copy.wrap(clause.item, *code.giving_way())
+            for wrapping in (one for code, _ in dists for one in code.giving_way()):
+                copy.wrap(*wrapping)
             return copy.text()
         edits = [Edit(spot.offset, spot.offset, wanted, -(1 << 50))]
         for code, clause in dists:
-            span = Excerpt(call.unit, clause.item, clause.expression.distribution.dist).required(clause.item)
-            edits += around(*span, *code.giving_way())
+            excerpt = Excerpt(call.unit, clause.item, clause.expression.distribution.dist)
+            for part, before, after in code.giving_way():
+                edits += around(*span, before, after) if (span := excerpt.span(part)) else []
         return edited_line(spot.source.text, *statement.span, [*out.edits[spot.source], *edits])
 
 

@@ -11,12 +11,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import reduce
+from itertools import takewhile
 
 from cdgtool.discovery.candidates import Candidate
 from cdgtool.discovery.systemverilog.clauses import Clause
 from cdgtool.discovery.systemverilog.hosts import Host, Rewrite
 from cdgtool.discovery.systemverilog.places import Spot
-from cdgtool.discovery.systemverilog.syntax import kind
+from cdgtool.discovery.systemverilog.syntax import Node, ancestors, kind
 from cdgtool.templates.knobs import Weights
 
 _FRACTION = 30  # bits of a position in a range whose ends only the solver knows
@@ -104,15 +105,21 @@ class PreferenceCode:
         softs = " ".join(f"soft ({unless}{one});" for one in wanted)
         return f"{self.preference.loops}{{ {softs} }}" if self.preference.loops else softs
 
-    def giving_way(self) -> tuple[str, str]:
-        """What goes before and after a `dist` constraint. Braces keep an `else` with the author's `if`."""
+    def giving_way(self) -> list[tuple[Node, str, str]]:
+        """What goes before and after a `dist` constraint, and the constraints around it.
+
+        Braces keep an `else` with the author's `if`. Verilator reads `a -> b -> {` only with a brace after `a ->`.
+        """
         clause, allowed = self.preference.clause, self.preference.allowed
         assert clause
         if clause.is_soft:
             before = f"soft (!{self.on} || {allowed}); if (!{self.on}) "
         else:
             before = f"if ({self.on}) {{ {allowed}; }} else "
-        return (before, "") if kind(clause.item.parent) == "ConstraintBlock" else (f"{{ {before}", " }")
+        if kind(clause.item.parent) == "ConstraintBlock":
+            return [(clause.item, before, "")]
+        chain = list(takewhile(lambda one: kind(one) == "ImplicationConstraint", ancestors(clause.item)))
+        return [(clause.item, f"{{ {before}", " }"), *((one, "{ ", " }") for one in chain[:-1])]
 
     def _drawn(self, name: str) -> str:
         """What a constraint reads for one of the variables."""

@@ -214,7 +214,8 @@ class Symbols:
             return "number"
         index, word = selector.expr, syntax.last_name(selector.expr)
         is_type = word in self._types or not self.is_constant(word) if word else kind(index).endswith("Type")
-        return "key" if is_type and self._shape(index).sort not in ("bits", "enum") else "number"
+        shape = self._shape(index)
+        return "key" if is_type and (shape.sort not in ("bits", "enum") or shape.dimensions) else "number"
 
     def _shape(self, node: Node) -> Shape:
         name = kind(node)
