@@ -46,7 +46,7 @@ def _coverage(suite: ElementTree.Element, record: CampaignRecord) -> None:
         case = _case(suite, "coverage", label)
         if left := [record.names[event] for event in events if holes[event]]:
             _problem(case, "failure", "hole", f"{len(left):,} of {len(events):,} not covered", left[:_MOST_HOLES])
-    waived = [record.names[event] for event in np.flatnonzero(record.standing.waived)]
+    waived = [record.names[event] for event in np.flatnonzero(record.standing.waived & ~record.standing.contradicted)]
     for name in waived if len(waived) <= _MOST_CASES else [counted(len(waived), "event")]:
         _problem(_case(suite, "waived", name), "skipped", "waived", "waived, and not covered")
     for name in waived_but_hit(record)[:_MOST_CASES]:
