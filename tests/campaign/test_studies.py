@@ -92,7 +92,7 @@ def waiving(*names, proved_on="", **search):
 def prove(folder, *names, design=""):
     with open_study(folder, "holes") as writer:
         cause = Cause(Verdict.UNREACHABLE, "proof", "a constant", names, design=design)
-        writer.change("INSERT INTO causes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", [cause.row(1)])
+        writer.change("INSERT INTO causes VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", [cause.row()])
         writer.set(design=design)
         writer.commit()
 
@@ -145,7 +145,7 @@ def test_what_relaxed_runs_showed_goes_with_an_edit_of_the_bench(tmp_path):
     record = run(tmp_path / "out", settings)
     with open_study(record.folder, "holes") as writer:
         cause = Cause(Verdict.BLOCKED, WHAT_IF, "a range ends too soon", ("never",))
-        writer.change("INSERT INTO causes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", [cause.row(1)])
+        writer.change("INSERT INTO causes VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", [cause.row()])
         writer.commit()
     assert run(record.folder, settings).standing.causes == (cause,)
     (tmp_path / "sim.sh").write_text("# edited")
