@@ -8,7 +8,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from cdgtool.campaign.run.folder import open_campaign
 from cdgtool.campaign.run.learner import CHUNK, Learner, Starters
@@ -52,15 +51,12 @@ def run_campaign(
     starters: Sequence[Starter | Template] = (),
     watcher: Watcher | None = None,
     parts: Parts | None = None,
-    **old: Any,
 ) -> Ending:
     """Run a campaign in `folder` to its end, or resume the one that is there. `read_campaign` gives the results.
 
     `starters` run before the search's own templates. Raises `InputError`, `SimulatorError` or `Interrupted`.
     """
-    watcher = watcher or Watcher(**{key: old.pop(key) for key in ("progress", "notify", "clock") if old.get(key)})
-    old.pop("progress", None)
-    stop, parts = StopRequest(), parts or Parts(**old)
+    watcher, parts, stop = watcher or Watcher(), parts or Parts(), StopRequest()
 
     def waiting() -> None:
         stop.check()

@@ -1,5 +1,0 @@
-"""These live in `cdgtool.text`."""
-
-from cdgtool.text import counted, percent
-
-__all__ = ["counted", "percent"]
