@@ -88,13 +88,13 @@ class WhatIf:
             return [Run((), default)] * min(count, FIRST_CONTROLS) if len(self._runs) < 2 * FIRST_CONTROLS else []
         groups = self._open_groups()
         risks = self._risks()
-        wanted: Counter[Run] = Counter()
+        wanted = Counter(islice(self._spoilers(risks), 1))
         unsettled = []
         for holes, rows in groups:
             suspect = self._suspect(rows)
             unsettled += [] if suspect else [rows]
             wanted |= Counter(self._trial(suspect, next(iter(holes)), rows) if suspect else ())
-        wanted |= Counter([*self._smaller_steps(), *islice(self._spoilers(risks), 1)])
+        wanted |= Counter(self._smaller_steps())
         asked = list(wanted.elements())[: count - count // 6]
         return asked + [self._pool(unsettled, risks, rng) for _ in range(count - len(asked))]
 
@@ -184,9 +184,10 @@ class WhatIf:
         """More runs with the suspect alone, or more controls, whichever the evidence lacks."""
         limits = [limit for limit, _ in suspect]
         alone = [run for run in self._runs if [limit for limit, _ in run.relaxed] == limits]
-        seen = Counter(self._runs[row].knobs for row in rows)
-        knobs = next((run.knobs for run in alone if hole in run.hits), None)
-        knobs = knobs or (self._settings[0] if self._settings[0] in seen else max(seen, key=seen.__getitem__))
+        # The defaults come first, since all suspects share their controls.
+        seen, knobs = Counter(self._runs[row].knobs for row in rows), self._settings[0]
+        if knobs not in seen and sum(run.knobs == knobs and run.relaxed >= suspect for run in alone) >= 2:
+            knobs = next((run.knobs for run in alone if hole in run.hits), max(seen, key=seen.__getitem__))
         alone = [run for run in alone if run.knobs == knobs and run.relaxed >= suspect]
         hits = sum(hole in run.hits for run in alone)
         if len(alone) < MOST_ALONE and (hits or len(alone) < MOST_ALONE // 2) and hits < MOST_ALONE // 2 + 1:
@@ -230,11 +231,12 @@ class WhatIf:
         return risks
 
     def _spoilers(self, risks: NDArray[np.float64]) -> Iterator[Run]:
-        """No pool holds one, so each runs alone, once: it may hit holes and fail."""
+        """No pool holds one, so each runs alone, from its lowest doubtful step: it may hit holes, failing or not."""
         tried = {run.relaxed for run in self._runs}
-        for limit, step in np.argwhere(risks > RISK).tolist():
-            if ((limit, step + 1),) not in tried:
-                yield Run(((limit, step + 1),), self._settings[0])
+        for limit in np.flatnonzero(risks.sum(axis=1) > RISK).tolist():
+            lowest = ((limit, int(np.argmax(risks[limit] >= risks[limit].max() / 2)) + 1),)
+            if lowest not in tried:
+                yield Run(lowest, self._settings[0])
 
     def _pool(self, unsettled: list[tuple[int, ...]], risks: NDArray[np.float64], rng: np.random.Generator) -> Run:
         seen = np.bincount(np.nonzero(self._steps)[1], minlength=len(self._limits))

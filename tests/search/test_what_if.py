@@ -82,3 +82,9 @@ def test_a_hole_that_the_knobs_or_luck_reach_is_blamed_on_nothing():
 
 def test_nothing_is_spent_on_a_copy_that_never_passes():
     assert len(study([Relaxable(1)] * 5, lambda *_: (False, []), 100, 0)[1]) == 4
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_step_is_tried_where_the_larger_ones_spoil_every_run(seed):
+    found, _ = study([Relaxable(3)] * 8, lambda steps, *_: (steps[0] < 2, [0] * (steps[0] == 1)), 50, seed)
+    assert [blame.relaxed for blame in found.blames] == [((0, 1),)]
