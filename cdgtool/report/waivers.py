@@ -17,8 +17,13 @@ from cdgtool.store.record import CampaignRecord
 from cdgtool.text import counted, terminal_text
 from coverage_models.selection import Selection, matcher
 
-# Each widens a toggle's name less than the one before: to its whole bus, and to both moves of its bit.
-_WIDER = ((re.compile(r"\[\d+\](:[01]->[01])?$"), "[*]*"), (re.compile(r":[01]->[01]$"), ":?->?"))
+# From the widest: a scope's code in one file, a whole bus, both moves of a bit, and the name itself.
+_WIDENINGS = (
+    (re.compile(r"((?:line|branch|expr)\..*?\.\w+:)\d+:.*", re.S), r"\1*"),
+    (re.compile(r"(toggle\..*)\[\d+\](?::[01]->[01])?", re.S), r"\1[*]*"),
+    (re.compile(r"(toggle\..*):[01]->[01]", re.S), r"\1:?->?"),
+    (re.compile(r"(.*)", re.S), r"\1"),
+)
 
 
 def waivers_text(record: CampaignRecord) -> str:
@@ -105,14 +110,15 @@ def _patterns(causes: Sequence[Sequence[str]], everything: Sequence[str]) -> dic
     outside = [name for name in everything if name not in inside]
     cause_of = {name: index for index, names in enumerate(causes) for name in names}
     chosen: dict[str, str] = {}
-    for ending, wildcard in (*_WIDER, (re.compile("$"), "")):
+    for form, widened in _WIDENINGS:
         members: dict[str, list[str]] = {}
         for name in sorted(inside - chosen.keys()):
-            if not wildcard or (name.startswith("toggle.") and ending.search(name)):
-                members.setdefault(ending.sub(wildcard, name.replace("*", "?"), count=1), []).append(name)
+            if parts := form.fullmatch(name.replace("*", "?")):
+                members.setdefault(parts.expand(widened), []).append(name)
         for pattern in Selection(members).unmatched(outside):
-            if not wildcard or (len(members[pattern]) > 1 and len({cause_of[one] for one in members[pattern]}) == 1):
-                chosen |= dict.fromkeys(members[pattern], pattern)
+            own = members[pattern]
+            if form is _WIDENINGS[-1][0] or (len(own) > 1 and len({cause_of[name] for name in own}) == 1):
+                chosen |= dict.fromkeys(own, pattern)
     return chosen
 
 
