@@ -165,7 +165,7 @@ class Scratch:
 
 def _commands(script: str) -> Iterator[tuple[list[str], str]]:
     """Each simple command's words, without redirections, and the operator that ends it."""
-    words, redirected = [], False
+    words, redirected = list[str](), False
     for token in tokens(script):
         if token.kind == "operator":
             yield words, token.text

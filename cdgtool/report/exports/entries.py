@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
@@ -91,7 +91,7 @@ def changed(options: Sequence[str], changes: Changes, quote: Callable[[str], str
     return [_PLUSARG.sub(new, text) for text in options], left
 
 
-def differences(known: dict[str, tuple[Changes, Collection[str] | None]]) -> list[str]:
+def differences(known: Mapping[str, tuple[Changes, Collection[str] | None]]) -> list[str]:
     """For each test: what the campaign gave it, and the words that its entry gives it today, if it has one."""
     gone = [name for name, (_, words) in known.items() if words is None]
     extra: dict[str, None] = {}
