@@ -54,7 +54,7 @@ def saving(record: CampaignRecord, cost: float, today: float | None) -> str:
     settings = record.settings
     said = f"They cost {cost_text(settings, cost)}"
     if today is None or not cost:
-        return f"{said}."
+        return f"{said}{', apart from the tests that never ran' * bool(today is None and missing_tests(record)[0])}."
     listed = f"today's list of {counted(sum(test.runs for test in settings.tests), 'run')}"
     verdict = f"a saving of {min(1 - cost / today, 0.99):.0%}" if cost < today else "so nothing is saved"
     caveat = "" if holds_list(record) or cost >= today else " That list has not run here in full, and may cover more."
