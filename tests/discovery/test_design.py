@@ -71,6 +71,8 @@ def test_processes_and_productions(found_in, tmp_path):
             endsequence
             initial q.shuffle();
             initial n = $urandom_range(4, 4);
+            initial $random;
+            initial $urandom_range(9);
         endmodule""",
         "old.sv": '`begin_keywords "1364-2005"\nmodule old; reg x; initial x = $random; endmodule\n`end_keywords\n'
         '`begin_keywords "1800-2009"\nclass c; rand int k; constraint r { k inside {[1:9]}; } endclass\n'
@@ -89,7 +91,7 @@ def test_processes_and_productions(found_in, tmp_path):
     assert found.rewritten[tmp_path / "flops.sv"].count(b"/*cdg=always_ff*/always/*-*/") == 2
     assert [row[1:] for row in left(found)] == [
         (5, "recursive-production"), (6, "own-seed"), (7, "random-order"), (9, "random-order"), (10, "one-outcome"),
-        (2, "old-keywords"), (5, "old-keywords"),
+        (11, "value-dropped"), (12, "value-dropped"), (2, "old-keywords"), (5, "old-keywords"),
     ]  # fmt: skip
 
 

@@ -36,6 +36,7 @@ class Procedural(Catalogue):
     ALWAYS_FF = "it is in an always_ff that a macro writes, which may not share variables with other processes"
     RECURSIVE_PRODUCTION = "the production leads back to itself, and with other weights might never end"
     RANDOM_ORDER = "it draws an order, which no knob steers"
+    VALUE_DROPPED = "its value is not used"
     ONE_OUTCOME = "it has only one outcome"
     OWN_SEED = "it draws from a seed of its own, whose sequence the bench may count on"
     THREAD_SEEDED = "the bench seeds this code anew, and may count on its draws repeating another's"

@@ -81,6 +81,9 @@ def find_draws(survey: Survey) -> list[Draw]:
             name = scope if spot.macro else f"{scope}.{subject}.{'' if arm == subject else arm}"
             details = {"subject": subject or scope.strip(".").rpartition(".")[2], **form.details}
             details["named_last"] = kind(node) == "Production" or any(_shared_flop(one) for _, one in found)
+            user = node.parent.parent if kind(node.parent) == "InvocationExpression" else node.parent
+            if kind(user) == "ExpressionStatement":
+                details["left"] = Procedural.VALUE_DROPPED()
             candidate = survey.candidate(spot, name, construct, form.steering, **details)
             draws.append(Draw(spot, candidate, hosts, form.edits, found, partial(_agreed_form, survey, found)))
     return draws

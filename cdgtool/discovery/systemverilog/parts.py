@@ -94,7 +94,12 @@ class Splitter:
         """The site, its parts, or both if some of its draws may belong to no part."""
         around = self._scopes.around(spot, *syntax.SUBROUTINES, *INSTANTIATED, "ClassDeclaration")
         draw = self._draws.get(site)
-        if self._may_replay or not around or (draw and any(_is_drawn_early(node) for _, node in draw.uses)):
+        if (
+            site.left
+            or self._may_replay
+            or not around
+            or (draw and any(_is_drawn_early(node) for _, node in draw.uses))
+        ):
             return [site]
         instances, callers = _Instances(), _Callers()
         if kind((inner := around[0]).node) in syntax.SUBROUTINES:
