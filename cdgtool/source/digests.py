@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 from cdgtool.source import files
 
@@ -33,9 +32,3 @@ def file_digest(path: Path) -> str | None:
                 if not file.peek(len(EXPORTED)).startswith(EXPORTED):
                     return hashlib.file_digest(file, "sha256").hexdigest()[:16]
     return None
-
-
-def __getattr__(name: str) -> Any:
-    if name in ("fingerprints", "edited", "DISCOVERED"):
-        return getattr(__import__("cdgtool.engine.provenance", fromlist=[name]), name)
-    raise AttributeError(name)

@@ -48,9 +48,9 @@ def ask_dvsim(configuration: Configuration) -> tuple[list[Resolved] | None, list
 
 
 def _load(file: str, project: str, answer: str) -> None:
-    from dvsim.cli.run import parse_args  # type: ignore[import-untyped]
-    from dvsim.flow.factory import make_cfg  # type: ignore[import-untyped]
-    from dvsim.utils import subst_wildcards  # type: ignore[import-untyped]
+    from dvsim.cli.run import parse_args
+    from dvsim.flow.factory import make_cfg
+    from dvsim.utils import subst_wildcards
 
     arguments = parse_args(
         [file, "--scratch-root", os.path.dirname(answer), "--branch", defaults(Path(project))["branch"]]
