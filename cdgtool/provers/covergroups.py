@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -58,7 +58,12 @@ class Covergroup:
 
     def __init__(self, model: Model, scope: Node) -> None:
         self._model, self._scope = model, scope
-        self._functions = {node["name"]: node for node in scope.get("blocksp", ())}
+        tree, self._around = model.tree, scope
+        while tree.at[self._around["modp"]]["type"] == "CLASS":
+            self._around = tree.at[self._around["aboveScopep"]]
+        self._is_only = len(tree.instances[self._around["modp"]]) == 1
+        namesakes = tree.instances[scope["modp"]]
+        self._functions = {node["name"]: node for one in namesakes for node in one.get("blocksp", ())}
         self.items: dict[str, Item] = {}
         members: dict[str, Item] = {}
         for text in map(text_of, walk(self._functions.get("new", {}))):
@@ -75,21 +80,27 @@ class Covergroup:
                 continue
             self.items[item.name.removeprefix(ANONYMOUS)] = item
 
+    def _read(self, variable: str) -> Word:
+        """Verilator makes one `sample` for all instances of a module, which names the first one's variables."""
+        model, tree = self._model, self._model.tree
+        if self._is_only or tree.declaration(variable).get("isParam"):
+            return model.wires(variable)
+        if tree.scope_of(variable)["modp"] == self._around["modp"]:
+            copies = tree.copies[tree.at[variable]["varp"]]
+            return model.wires(next(one for one in copies if tree.scope_of(one) is self._around))
+        why = f"{tree.declaration(variable)['name']}, in a covergroup that has several instances"
+        return model.free(len(model.wires(variable)), why)
+
     @cached_property
     def _sampled(self) -> _Sampler:
         """Where the bench calls `sample`, the model samples in every step."""
         model, tree = self._model, self._model.tree
         function, declared = self._functions["__VnoInFunc_sample"], tree.at[self._scope["modp"]]
-        around = self._scope
-        while tree.at[around["modp"]]["type"] == "CLASS":
-            around = tree.at[around["aboveScopep"]]
-        if len(tree.instances[around["modp"]]) > len(tree.instances[declared["addr"]]):
-            raise NotUnderstood("a covergroup in a module that has several instances")
-        sampler = _Sampler(model, model.wires, model.wires)
+        sampler = _Sampler(model, cache(self._read), model.wires)
         groups = [node for node in declared["stmtsp"] if node["type"] == "COVERGROUP"]
         senses = [item for group in groups for event in group.get("eventp", ()) for item in event["sensesp"]]
         called = any(tree.at[call]["loc"] == function["loc"] for call in model.processes.called)
-        if senses and not called and all(item["edgeType"] in EDGES for item in senses):
+        if senses and self._is_only and not called and all(item["edgeType"] in EDGES for item in senses):
             sampler.taken = model.edges(senses)
         sampler.run(function.get("stmtsp", ()))
         if "" in sampler.counted:

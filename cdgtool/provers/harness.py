@@ -55,13 +55,14 @@ class Harness:
         for path in instances:
             if path not in found:
                 raise CannotProve(f"slang does not find the instance {path}")
-            self._instantiate(found[path], self._name_for(path), {port.path for port in ports})
+            self.paths[name := f"cdg_{len(self.paths)}"] = path
+            self._instantiate(found[path], name, {port.path for port in ports})
         self._binds = {text: elaboration.place(at).file.resolve() for text, at in _binds(found, instances)}
         start = 0
         for port in ports:
-            name = self._nets.get(port.path) or self._inner_name(port.path)
-            for target, width in leaves(tree, tree.at[port.variable], name or ""):
-                self._lines += [f"assign {target} = stimulus[{start} +: {width}];"] * bool(name)
+            net = self._nets.get(port.path) or self._inner_name(port.path)
+            for target, width in leaves(tree, tree.at[port.variable], net or ""):
+                self._lines += [f"assign {target} = stimulus[{start} +: {width}];"] * bool(net)
                 start += width
 
     def text(self, files: Collection[Path]) -> str:
@@ -71,15 +72,8 @@ class Harness:
         head = f"/* verilator coverage_off */\nmodule {TOP} (input bit [{self.width - 1}:0] stimulus);"
         return "\n  ".join([head, *lines]) + "\nendmodule\n"
 
-    def _name_for(self, path: str) -> str:
-        name = f"cdg_{len(self.paths)}"
-        self.paths[name] = path
-        return name
-
     def _inner_name(self, path: str) -> str | None:
-        names = (
-            name + path.removeprefix(own) for name, own in self.paths.items() if path.startswith((f"{own}.", f"{own}["))
-        )
+        names = (name + path.removeprefix(own) for name, own in self.paths.items() if path.startswith(f"{own}."))
         return next(names, None)
 
     def _instantiate(self, instance: Any, name: str, inputs: set[str]) -> None:
@@ -97,13 +91,20 @@ class Harness:
     def _interface(self, symbol: Any, inputs: set[str]) -> str:
         if symbol is None:
             raise CannotProve("an interface port of the design is not connected")
-        if name := next((name for name, path in self.paths.items() if path == symbol.hierarchicalPath), None):
-            return name
-        name, bounds = self._name_for(symbol.hierarchicalPath), ""
+        is_array = isinstance(symbol, AST.InstanceArraySymbol)
+        if not is_array and (known := self._inner_name(f"{symbol.hierarchicalPath}.")):
+            return known.rstrip(".")
+        name, bounds, elements = f"cdg_{len(self.paths)}", "", {"": symbol}
         while isinstance(symbol, AST.InstanceArraySymbol):
             bounds += f"[{symbol.range.left}:{symbol.range.right}]"
+            elements = {
+                f"{index}[{number}]": element
+                for index, array in elements.items()
+                for number, element in enumerate(array.elements, array.range.lower)
+            }
             symbol = symbol.elements[0]
-        self._instantiate(symbol, name + bounds, set() if bounds else inputs)
+        self.paths.update((name + index, element.hierarchicalPath) for index, element in elements.items())
+        self._instantiate(symbol, name + bounds, set() if is_array else inputs)
         return name
 
     def _parameters(self, path: str) -> dict[str, int]:

@@ -92,7 +92,7 @@ class Replayer:
         fields = line.replace("\x02", "\x01").split("\x01")
         keys = dict(zip(fields[::2], map(unquote, fields[1::2]) if "%" in line else fields[1::2], strict=False))
         scope = keys.get("h", "")
-        if found := re.match(rf"{TOP}\.(cdg_\d+)", scope):
+        if found := re.match(rf"{TOP}\.(cdg_[\d\[\]-]+)", scope):
             scope = self._harness.paths.get(found[1], "") + scope[found.end() :]
         return Key(os.path.basename(keys["f"]), int(keys["l"]), int(keys["n"]), keys.get("o", ""), scope)
 

@@ -7,6 +7,12 @@ endinterface
 
 module leaf #(parameter int W = 1) (input logic clk, enable, output logic [W-1:0] count);
   always_ff @(posedge clk) if (enable) count <= count + 1'b1;
+  if (W == 1) begin : narrow
+    covergroup in_leaf @(posedge clk);
+      enable: coverpoint enable { bins on = {1}; }
+    endgroup
+    in_leaf group = new;
+  end
 endmodule
 
 module watcher (input logic clk, input logic [1:0] state, input logic mode);

@@ -90,6 +90,11 @@ def test_verdicts(found, event, verdict):
     assert found[event].verdict == verdict, found[event].reason
 
 
+def test_a_bin_that_only_a_second_instance_can_hit_is_not_proved(found):
+    (finding,) = [one for name, one in found.items() if name.endswith("in_leaf.enable.on")]
+    assert finding.verdict in ("unknown", "reachable")
+
+
 @pytest.mark.parametrize(("net", "why"), [("after_force", "forced, written by a force"), ("after_write", "written")])
 def test_what_the_bench_writes_by_name_is_not_constant(found, net, why):
     finding = found[f"toggle.tb.dut.{net}:0->1"]
