@@ -58,7 +58,8 @@ def vlt_text(record: CampaignRecord) -> str:
         "// A draft from `cdgtool campaign holes`. Review it, and give it to Verilator before the sources.",
         "// Nothing checks these lines again: write the file anew when the sources change.",
     ]
-    left, done = [], set()
+    left: list[str] = []
+    done: set[tuple[str, int]] = set()
     for one in _waivable(record):
         at = dict(zip(one.cause.events, one.cause.details.get("lines", ()), strict=False))
         names = _names(record, one)

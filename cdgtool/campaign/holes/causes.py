@@ -195,7 +195,8 @@ def _describe(group: Group, still: Stillness) -> None:
         group.summary = named if constant.name else "a condition is constant"
     elif kind == "signal":
         indices = [index for point in points if (index := split_bit(point.signal)[1]) is not None]
-        move = {("rise",): "rose", ("fall",): "fell"}.get(tuple({point.direction for point in points}), "moved")
+        moves = {point.direction for point in points}
+        move = "rose" if moves == {"rise"} else "fell" if moves == {"fall"} else "moved"
         group.summary = f"{shared}{folded(indices) if indices else ''} never {move}"
     elif kind == "bins":
         group.summary = f"{points[0].noun}s of {shared}" if points[1:] else points[0].name

@@ -211,7 +211,8 @@ class _Examination:
         for event, own, result in read_tables(self._record.folder, "proofs")["proofs"]:
             if own == basis:
                 by_result[result].append(json.loads(event))
-        hit, kept = {self._record.names[event] for event in np.flatnonzero(self._hit).tolist()}, {}
+        hit = {self._record.names[event] for event in np.flatnonzero(self._hit).tolist()}
+        kept: dict[str, Finding] = {}
         for result, events in by_result.items():
             facts, spent, assumptions = json.loads(result)
             finding = replace(
