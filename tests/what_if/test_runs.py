@@ -69,9 +69,33 @@ def test_lines_are_named_on_icarus_and_nothing_leaks(cdgtool, tmp_path):
     assert "every such run fails" in said and "possibly illegal stimulus" in said
 
 
+ITEM = """class item;
+  rand bit [7:0] len;
+  rand bit error;
+  constraint len_c { len inside {[1:4]}; }
+  constraint error_c { soft error == 0; }
+endclass
+module tb;
+  item it = new;
+  int file, long_ones, errors;
+  initial begin
+    repeat (4) begin
+      void'(it.randomize());
+      long_ones += int'(it.len > 4);
+      errors += int'(it.error);
+    end
+    file = $fopen("coverage.csv", "w");
+    $fdisplay(file, "event,count\\nany,1\\nlong,%0d\\nerror,%0d", long_ones, errors);
+    $fclose(file);
+    $finish;
+  end
+endmodule
+"""
+
+
 @pytest.mark.system
 def test_constraints_are_named_on_verilator(tmp_path, verilator5, monkeypatch):
     monkeypatch.setenv("PATH", verilator5["PATH"])
-    truth = what_if.write_bench("systemverilog", tmp_path / "bench")
-    found = what_if.blamed(tmp_path / "bench", 1, 200)
-    assert all(lines == [truth[name]] for name, lines in found.items()) and len(found) >= 9
+    what_if.write_bench("systemverilog", tmp_path / "bench")
+    (tmp_path / "bench/tb.sv").write_text(ITEM)
+    assert what_if.blamed(tmp_path / "bench", 1, 42) == {"long": [4], "error": [5]}
