@@ -22,9 +22,9 @@ from discovery_closure import spread
 
 from cdgtool.bench.runner import run_bench
 from cdgtool.bench.strategies import factories
-from cdgtool.config.load import load_settings
 from cdgtool.config.settings import Settings
 from cdgtool.config.shipped import find_campaign
+from cdgtool.engine.loading import load_campaign
 from cdgtool.simulators.factory import make_simulator
 from cdgtool.simulators.invocation import build_folder, invocation, tool_environment
 from cdgtool.templates.knobs import default_template
@@ -135,7 +135,7 @@ def main() -> None:
 
     if not (out / "unedited").exists():
         shutil.copytree(find_campaign(EXAMPLE).parent, out / "unedited")
-    tests, settings = out / "unedited/tests", load_settings(find_campaign(EXAMPLE))
+    tests, settings = out / "unedited/tests", load_campaign(find_campaign(EXAMPLE))
     line = simulator_line(tests)
     print(f"{EXAMPLE}: median (range)")
     if arguments.only != "overhead":

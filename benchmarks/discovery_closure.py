@@ -14,8 +14,8 @@ import yaml
 from cdgtool.bench.run import Run
 from cdgtool.bench.runner import run_bench
 from cdgtool.bench.strategies import factories
-from cdgtool.config.load import load_settings
 from cdgtool.config.shipped import find_campaign
+from cdgtool.engine.loading import load_campaign
 
 EXAMPLES = ("ibex-lsu", "crossbar")
 COUNTED = (20, 50, 200, 300)  # simulations after which holes are counted
@@ -33,7 +33,7 @@ def unedited(example: str, folder: Path) -> Path:
 
 
 def runs_of(file: Path, strategy: str, budget: int, seeds: range, out: Path) -> list[Run]:
-    settings = load_settings(file)
+    settings = load_campaign(file)
     settings = replace(settings, run=replace(settings.run, jobs=1))
     return run_bench(settings, factories([strategy]), seeds, out, budgets={strategy: budget})[strategy]
 

@@ -11,9 +11,9 @@ from statistics import mean, median
 from discovery_closure import EXAMPLES, unedited
 
 from cdgtool.campaign.run.loop import run_campaign
-from cdgtool.config.load import load_settings
 from cdgtool.config.settings import Settings
 from cdgtool.config.shipped import find_campaign
+from cdgtool.engine.loading import load_campaign
 
 # Verilator never waits for its solver, so `time` misses half of the cost. A subreaper inherits the solver, and can.
 TIMER = """
@@ -58,8 +58,8 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             versions = {
-                "original": load_settings(unedited(example, folder / "unedited")),
-                "copy": load_settings(find_campaign(example)).with_mirror_in(folder),
+                "original": load_campaign(unedited(example, folder / "unedited")),
+                "copy": load_campaign(find_campaign(example)).with_mirror_in(folder),
             }
             # The two take turns, so that other work on the machine slows both alike.
             pairs = [

@@ -26,8 +26,8 @@ from hunt_bugs import BUGS, plant
 from cdgtool.analysis.failures.buckets import buckets
 from cdgtool.campaign.hunt.loop import run_hunt
 from cdgtool.campaign.run.loop import Parts, run_campaign
-from cdgtool.config.load import load_settings
 from cdgtool.config.overrides import override
+from cdgtool.engine.loading import load_campaign
 from cdgtool.search.hunt.steps import Step
 from cdgtool.simulators.base import Status
 from cdgtool.store.reader import read_campaign
@@ -39,7 +39,7 @@ DEFAULT_RUNS, CAMPAIGN, HUNT = 10_000, 1000, 400
 class Bench:
     def __init__(self, folder: Path) -> None:
         self.folder, self.program = folder, plant(folder / "bench")
-        self.settings = load_settings(folder / "bench" / "campaign.yaml")
+        self.settings = load_campaign(folder / "bench" / "campaign.yaml")
         (folder / "scratch").mkdir(exist_ok=True)
 
     def output(self, bugs: int, seed: int, template: dict) -> str:

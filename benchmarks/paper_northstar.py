@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cdgtool.bench.plot import draw_spread
-from cdgtool.config.load import load_settings
+from cdgtool.engine.loading import load_campaign
 from cdgtool.search.paper.minimize import algorithm_named
 from cdgtool.search.paper.objective import Rows
 from cdgtool.search.paper.options import SurrogateOptions
@@ -27,7 +27,7 @@ METHODS = {"dirichlet": "Dirichlet", "dnn": "DNN", "if": "IF", "dnnaif": "DNNAIF
 DIRECTIONS, SIMULATIONS, THRESHOLD = 20, 100, 0.8
 SURROGATE = SurrogateOptions(first_exploration=0.5, last_exploration=0.5)  # 10 random directions and 10 of its own
 
-CAMPAIGN = load_settings("northstar-paper")
+CAMPAIGN = load_campaign("northstar-paper")
 SPACE = Space(CAMPAIGN.knobs)
 MODEL = model_named("classic")
 HARD = [MODEL.names.index(name) for name in CAMPAIGN.coverage.target]

@@ -26,7 +26,7 @@ import numpy as np
 from cdgtool.analysis.summary import closure_curve, cost_curve
 from cdgtool.campaign.run.loop import run_campaign
 from cdgtool.campaign.run.warm_start import earlier_simulations
-from cdgtool.config.load import load_settings
+from cdgtool.engine.loading import load_campaign
 from cdgtool.engine.progress import Progress, Watcher
 from cdgtool.store.reader import read_campaign
 
@@ -77,7 +77,7 @@ class Runs:
         self, name: str, file: Path, bins: int = 0, cost: float = 0, earlier: Path | None = None, **search: object
     ) -> Curve:
         """Until it has so many `bins` and has spent that `cost`; with neither, to the end of its budget."""
-        folder, settings = self.out / f"{name}-{self.seed}", load_settings(file)
+        folder, settings = self.out / f"{name}-{self.seed}", load_campaign(file)
         search = {"seed": self.seed, "cost_budget": BUDGET, **search}
         settings = replace(settings, search=replace(settings.search, **search), run=replace(settings.run, jobs=1))
 
@@ -98,7 +98,7 @@ class Runs:
         return curve_of(folder)
 
     def today(self, name: str = "today", passes: int = 1) -> Curve:
-        runs = passes * sum(test.runs for test in load_settings(SEEDS).tests)
+        runs = passes * sum(test.runs for test in load_campaign(SEEDS).tests)
         return self.campaign(name, SEEDS, strategy="fixed", budget=runs, cost_budget=None)
 
     def first_night(self) -> Curve:

@@ -17,9 +17,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 import numpy as np
 
 from cdgtool.campaign.run.loop import Parts, run_campaign
-from cdgtool.config.load import load_settings
 from cdgtool.config.overrides import override
 from cdgtool.config.settings import Settings
+from cdgtool.engine.loading import load_campaign
 from cdgtool.engine.progress import Watcher
 from cdgtool.search.registry import strategy_named
 from cdgtool.simulators.base import Job, Outcome, Simulator
@@ -93,7 +93,7 @@ def main() -> None:
     parser.add_argument("--budget", type=int, default=20_000)
     parser.add_argument("--shortest", type=float, default=60.0, help="run time, in seconds")
     arguments = parser.parse_args()
-    base = override(load_settings(arguments.campaign), strategy=arguments.strategy, budget=arguments.budget)
+    base = override(load_campaign(arguments.campaign), strategy=arguments.strategy, budget=arguments.budget)
     cases = [(f"batch of {size}", "batch", 64, size) for size in arguments.batches]
     cases += [("eager", "eager", slots, base.search.batch) for slots in arguments.slots]
     print(f"{arguments.campaign}, {arguments.strategy}, runs from {arguments.shortest:g} s to ten times that; medians")

@@ -33,7 +33,6 @@ from cdgtool.config.template import builtin_knobs, command_knobs, plusarg_format
 from cdgtool.config.testlist import read_tests
 from cdgtool.config.waivers import read_waivers
 from cdgtool.discovery import exchange
-from cdgtool.discovery.find import discover
 from cdgtool.discovery.sites import Discovery, Sources
 from cdgtool.source import files
 from cdgtool.templates import render
@@ -107,11 +106,7 @@ def read_campaign_file(file_or_name: str | Path) -> CheckedFile:
 
 def load_settings(file_or_name: str | Path) -> Settings:
     """The settings of a campaign that discovers nothing."""
-    file = read_campaign_file(file_or_name)
-    if file.sources is None:
-        return file.settings()
-    found = discover(file.root, file.sources)
-    return file.settings(found.discovery, found.knobs)
+    return read_campaign_file(file_or_name).settings()
 
 
 def _design(document: Document, written: CampaignFile) -> DesignSettings:

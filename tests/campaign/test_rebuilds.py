@@ -10,8 +10,8 @@ import pytest
 
 from cdgtool.campaign.run.loop import run_campaign
 from cdgtool.cli.campaign_replay import check_simulation
-from cdgtool.config.load import load_settings
 from cdgtool.config.overrides import override
+from cdgtool.engine.loading import load_campaign
 from cdgtool.report.formats import report_text
 from cdgtool.store.reader import read_campaign
 from coverage_models.errors import InputError
@@ -93,7 +93,7 @@ def test_a_lower_budget_says_what_is_spent(tmp_path):
 
 
 def resumed(file, budget=2):
-    run_campaign(override(load_settings(file), budget=budget, strategy="fixed"), file.with_name("out"))
+    run_campaign(override(load_campaign(file), budget=budget, strategy="fixed"), file.with_name("out"))
     return read_campaign(file.with_name("out"))
 
 

@@ -16,8 +16,8 @@ import pytest
 
 from cdgtool.campaign.run.loop import run_campaign
 from cdgtool.campaign.run.seed_check import receives_seed
-from cdgtool.config.load import load_settings
 from cdgtool.config.overrides import override
+from cdgtool.engine.loading import load_campaign
 from cdgtool.engine.progress import Watcher
 from cdgtool.store.reader import read_campaign
 from tests.campaign.toys import SCRIPT, essence, in_process, launches, write_campaign
@@ -108,15 +108,15 @@ def test_a_terminal_gets_a_live_display(tmp_path):
 def test_a_command_that_cannot_run_exits_3_and_can_be_mended(cdgtool, tmp_path, command, shown):
     done = cdgtool("campaign", "run", write_campaign(tmp_path, command=command), cwd=tmp_path, code=3)
     assert shown in done.stderr and command.removesuffix("{seed}") in done.stderr
-    run_campaign(load_settings(write_campaign(tmp_path)), tmp_path / "toy.cdg")
+    run_campaign(load_campaign(write_campaign(tmp_path)), tmp_path / "toy.cdg")
     record = read_campaign(tmp_path / "toy.cdg")
     assert [one.seed for one in record.simulations] == launches(tmp_path)
     assert {one.status for one in record.simulations} <= {"passed", "failed"}
 
 
 def test_a_seed_that_never_reaches_the_command_is_noticed(tmp_path):
-    assert receives_seed(load_settings(write_campaign(tmp_path)))
-    settings = load_settings(write_campaign(tmp_path, "printf 'event,count\\na,0\\n' > coverage.csv", "# CDG_SEED\n"))
+    assert receives_seed(load_campaign(write_campaign(tmp_path)))
+    settings = load_campaign(write_campaign(tmp_path, "printf 'event,count\\na,0\\n' > coverage.csv", "# CDG_SEED\n"))
     said = []
     run_campaign(settings, tmp_path / "out", watcher=Watcher(notify=said.append))
     assert "does not seem to receive the seed" in said[0]
@@ -156,7 +156,7 @@ def test_a_store_that_cannot_grow_stops_the_campaign_and_loses_nothing(tmp_path)
     assert process.returncode == 2 and "the disk is full" in errors and "Traceback" not in errors
     before = read_campaign(tmp_path / "toy.cdg")
     assert before.status == "interrupted" and before.simulations
-    run_campaign(override(load_settings(file), budget=len(before.simulations) + 30), tmp_path / "toy.cdg")
+    run_campaign(override(load_campaign(file), budget=len(before.simulations) + 30), tmp_path / "toy.cdg")
     after = read_campaign(tmp_path / "toy.cdg").simulations
     assert len(after) == len(before.simulations) + 30 and all(one in after for one in before.simulations)
 
@@ -189,7 +189,7 @@ def test_fifty_seeded_kill_points(tmp_path, strategy, schedule, kills):
             recorded = now
 
     budget = (len(recorded) + record.unfinished) // 10 * 10 + 20
-    settings = override(load_settings(file), strategy=strategy, budget=budget, jobs=4)
+    settings = override(load_campaign(file), strategy=strategy, budget=budget, jobs=4)
     run_campaign(settings, folder)
     record = read_campaign(folder)
     assert [one.number for one in record.simulations] == list(range(1, budget + 1))

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import pytest
 
-from cdgtool.config.load import load_settings
 from cdgtool.config.overrides import override
 from cdgtool.config.waivers import Waiver
 from cdgtool.engine.ledger import Ledger, Seeds
+from cdgtool.engine.loading import load_campaign
 from cdgtool.engine.progress import Watcher
 from cdgtool.engine.runner import Runner
 from cdgtool.engine.study import Study
@@ -141,7 +141,7 @@ def test_a_waiver_that_was_proved_on_another_design_closes_nothing(tmp_path):
 
 
 def test_what_relaxed_runs_showed_goes_with_an_edit_of_the_bench(tmp_path):
-    settings = override(load_settings(write_campaign(tmp_path)), budget=1)
+    settings = override(load_campaign(write_campaign(tmp_path)), budget=1)
     record = run(tmp_path / "out", settings)
     with open_study(record.folder, "holes") as writer:
         cause = Cause(Verdict.BLOCKED, WHAT_IF, "a range ends too soon", ("never",))

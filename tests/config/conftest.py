@@ -2,7 +2,7 @@ import textwrap
 
 import pytest
 
-from cdgtool.config.load import load_settings
+from cdgtool.engine.loading import load_campaign
 from coverage_models.errors import InputError
 
 
@@ -13,7 +13,7 @@ def load(tmp_path):
     def run(text):
         file = tmp_path / "dma.yaml"
         file.write_bytes(text if isinstance(text, bytes) else textwrap.dedent(text).encode())
-        return load_settings(file)
+        return load_campaign(file)
 
     return run
 

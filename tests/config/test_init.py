@@ -7,8 +7,8 @@ import pytest
 import yaml
 
 from cdgtool.campaign.setup.init import write_campaign
-from cdgtool.config.load import load_settings
 from cdgtool.config.schema import schema_text
+from cdgtool.engine.loading import load_campaign
 from cdgtool.simulators.invocation import invocation
 from cdgtool.templates.knobs import Choice, Flag, Range, Weights, default_template
 
@@ -16,13 +16,13 @@ from cdgtool.templates.knobs import Choice, Flag, Range, Weights, default_templa
 @pytest.fixture
 def lifted(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    return lambda command: load_settings(write_campaign(Path("dma.yaml"), command, "cov.dat")[0])
+    return lambda command: load_campaign(write_campaign(Path("dma.yaml"), command, "cov.dat")[0])
 
 
 def test_the_file_is_valid_and_never_overwritten(cdgtool, tmp_path):
     cdgtool("campaign", "init", cwd=tmp_path)
     file = tmp_path / "campaign.yaml"
-    assert {type(knob) for knob in load_settings(file).knobs} == {Weights, Range, Choice, Flag}
+    assert {type(knob) for knob in load_campaign(file).knobs} == {Weights, Range, Choice, Flag}
     jsonschema.validate(yaml.safe_load(file.read_text()), json.loads(schema_text()))
     file.write_text("mine")
     assert "exists already" in cdgtool("campaign", "init", cwd=tmp_path, code=2).stderr
@@ -80,7 +80,7 @@ def test_a_make_command_runs_in_the_run_folder_with_its_variables_as_knobs(cdgto
     cdgtool(
         "campaign", "init", "--command", "make sim SEED=1 LEN=8 SIM=x WAVES=0", "--coverage", "cov.csv", cwd=tmp_path
     )
-    settings = load_settings(tmp_path / "campaign.yaml")
+    settings = load_campaign(tmp_path / "campaign.yaml")
     assert [(knob.name, knob.default) for knob in settings.knobs] == [("LEN", 8)]
     assert settings.simulator.command.endswith("make -f {root}/Makefile sim SEED={seed} LEN={LEN} SIM=x WAVES=0")
     cdgtool("campaign", "run", ".", "--strategy", "dirichlet", "--budget", 20, "--fail-under", 100, cwd=tmp_path)
@@ -107,7 +107,7 @@ def test_what_is_too_large_to_copy_for_each_run_is_linked_and_named(cdgtool, tmp
     with (tmp_path / "simv").open("w") as file:
         file.truncate(1 << 28)
     done = cdgtool("campaign", "init", "--command", "make sim SEED=1", cwd=tmp_path)
-    command = load_settings(tmp_path / "campaign.yaml").simulator.command
+    command = load_campaign(tmp_path / "campaign.yaml").simulator.command
     assert command.startswith("cp -RpL {root}/small.hex .; ln -s {root}/simv . && make")
     assert "must not write to them: simv." in done.stdout + done.stderr
 

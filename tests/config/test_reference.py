@@ -9,8 +9,8 @@ import pytest
 import yaml
 
 from cdgtool.config import model
-from cdgtool.config.load import load_settings
 from cdgtool.config.shipped import shipped_campaigns
+from cdgtool.engine.loading import load_campaign
 from cdgtool.templates import render
 from cdgtool.templates.knobs import default_template
 
@@ -35,7 +35,7 @@ def test_the_published_schema_is_current(cdgtool):
 
 @pytest.mark.parametrize("name", shipped_campaigns())
 def test_shipped_campaigns_load_and_fit_the_schema(name):
-    jsonschema.validate(yaml.safe_load(load_settings(name).file.read_text()), SCHEMA)
+    jsonschema.validate(yaml.safe_load(load_campaign(name).file.read_text()), SCHEMA)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from cdgtool.config.load import load_settings
+from cdgtool.engine.loading import load_campaign
 from coverage_models.errors import InputError
 
 # Twelve rare draws in a row are one in 10^12 as written.
@@ -31,7 +31,7 @@ ITEM = "class item; rand bit [7:0] a; rand int k; constraint c { k dist {1 := 7,
 def load(folder, text):
     (folder / "item.sv").write_text(ITEM)
     (folder / "c.yaml").write_text("simulator: {command: '{instrumented}/sim', coverage: c.dat}\n" + text)
-    return {knob.name: knob for knob in load_settings(folder / "c.yaml").knobs}
+    return {knob.name: knob for knob in load_campaign(folder / "c.yaml").knobs}
 
 
 def test_the_template_adds_knobs_and_adjusts_discovered_ones(tmp_path):

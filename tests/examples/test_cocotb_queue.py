@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import pytest
 
-from cdgtool.config.load import load_settings
+from cdgtool.engine.loading import load_campaign
 
 
 @pytest.fixture
@@ -12,7 +12,7 @@ def example(copy_of, tmp_path):
 
 
 def test_the_two_campaigns_differ_by_the_bug_alone(example):
-    sound, buggy = (load_settings(example / name) for name in ("campaign.yaml", "bug.yaml"))
+    sound, buggy = (load_campaign(example / name) for name in ("campaign.yaml", "bug.yaml"))
     assert buggy.knobs == sound.knobs
     assert replace(buggy.simulator, command=buggy.simulator.command.replace(" +bug", "")) == sound.simulator
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 import pytest
 
 from cdgtool.campaign.run.loop import run_campaign
-from cdgtool.config.load import load_settings
 from cdgtool.config.shipped import find_campaign
+from cdgtool.engine.loading import load_campaign
 
 EXAMPLES = ("ibex-lsu", "crossbar")
 BUDGET = 100
@@ -21,7 +21,7 @@ def contents(folder):
 
 @pytest.mark.parametrize("example", EXAMPLES)
 def test_every_knob_is_discovered(example):
-    settings = load_settings(find_campaign(example))
+    settings = load_campaign(find_campaign(example))
     assert {knob.name for knob in settings.knobs} == settings.discovery.names()
     assert {"dist", "randcase", "$urandom_range"} <= {site.kind for site in settings.discovery.sites}
     assert not any(b"plusargs" in text for text in contents(settings.root / "tb").values())
@@ -32,7 +32,7 @@ def test_every_knob_is_discovered(example):
 def test_a_campaign_passes_and_beats_the_defaults(example, cdgtool, verilator5, monkeypatch, tmp_path):
     for name, value in verilator5.items():
         monkeypatch.setenv(name, value)
-    settings = load_settings(find_campaign(example))
+    settings = load_campaign(find_campaign(example))
     sources = contents(settings.root)
 
     cdgtool("campaign", "run", example, "--budget", BUDGET, "--out", "searched", cwd=tmp_path, timeout=1800)

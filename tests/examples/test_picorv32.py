@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from cdgtool.config.load import load_settings
+from cdgtool.engine.loading import load_campaign
 from cdgtool.templates.knobs import Choice, Flag, Range, Weights
 from coverage_models.readers import merge, read_coverage
 
@@ -28,7 +28,7 @@ def simulate(example, folder, *plusargs):
 
 
 def test_has_thirty_knobs_of_all_four_kinds(copy_of, tmp_path):
-    knobs = load_settings(copy_of("campaigns/picorv32", tmp_path / "copy") / "campaign.yaml").knobs
+    knobs = load_campaign(copy_of("campaigns/picorv32", tmp_path / "copy") / "campaign.yaml").knobs
     assert len(knobs) >= 30
     assert {type(knob) for knob in knobs} == {Weights, Range, Choice, Flag}
 

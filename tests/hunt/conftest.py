@@ -7,7 +7,7 @@ import pytest
 
 from cdgtool.analysis.failures.buckets import buckets
 from cdgtool.campaign.run.loop import Parts, run_campaign
-from cdgtool.config.load import load_settings
+from cdgtool.engine.loading import load_campaign
 from cdgtool.store.reader import read_campaign
 
 CAMPAIGN = """\
@@ -37,7 +37,7 @@ def red_campaign(root, text=CAMPAIGN):
     root.mkdir(exist_ok=True)
     shutil.copy(Path(__file__).with_name("bench.sh"), root)
     (root / "campaign.yaml").write_text(text)
-    run_campaign(load_settings(root / "campaign.yaml"), root / "out", parts=Parts(durable=False))
+    run_campaign(load_campaign(root / "campaign.yaml"), root / "out", parts=Parts(durable=False))
     return opened(root)
 
 

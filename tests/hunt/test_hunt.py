@@ -14,8 +14,8 @@ from cdgtool.analysis.failures.buckets import bucket_of, buckets
 from cdgtool.analysis.failures.hunts import hunt_of, hunts_of, select_hunted
 from cdgtool.campaign.hunt.loop import confirm_fix, run_hunt
 from cdgtool.campaign.run.loop import run_campaign
-from cdgtool.config.load import load_settings
 from cdgtool.config.overrides import override
+from cdgtool.engine.loading import load_campaign
 from cdgtool.engine.progress import Watcher
 from cdgtool.errors import Interrupted, SimulatorError
 from cdgtool.report.formats import export_text
@@ -221,7 +221,7 @@ def test_a_hunt_runs_beside_its_campaign_but_not_beside_itself(red):
         with pytest.raises(InputError, match="already running"):
             run_hunt(red.record, red.bucket, restart=True)
 
-    run_campaign(override(load_settings(red.root / "campaign.yaml"), budget=65), red.out, (), Watcher(hunt_meanwhile))
+    run_campaign(override(load_campaign(red.root / "campaign.yaml"), budget=65), red.out, (), Watcher(hunt_meanwhile))
     record = read_campaign(red.out)
     assert (record.status, len(record.simulations)) == ("budget", 65) and hunt_of(record, red.bucket).finished
 

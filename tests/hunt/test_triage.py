@@ -10,7 +10,7 @@ from cdgtool.analysis.failures.buckets import bucket_of
 from cdgtool.analysis.suites.regression import select_regression
 from cdgtool.campaign.replay import with_arguments
 from cdgtool.campaign.run.loop import Parts, run_campaign
-from cdgtool.config.load import load_settings
+from cdgtool.engine.loading import load_campaign
 from cdgtool.errors import GateMissed
 from cdgtool.report.formats import export_text, report_text
 from cdgtool.report.gates import check_gates
@@ -22,7 +22,7 @@ from tests.hunt.conftest import CAMPAIGN
 
 def knowing(red, entries):
     (red.root / "campaign.yaml").write_text(f"{CAMPAIGN}known_failures: {entries}\n")
-    run_campaign(load_settings(red.root / "campaign.yaml"), red.out)
+    run_campaign(load_campaign(red.root / "campaign.yaml"), red.out)
     return read_campaign(red.out)
 
 
@@ -73,7 +73,7 @@ def test_an_exported_script_excuses_known_failures_and_no_other(tmp_path, keys, 
     )
     bench = "printf 'event,count\\na,1\\n' > c.csv\n"
     (tmp_path / "bench.sh").write_text(bench)
-    run_campaign(load_settings(tmp_path / "campaign.yaml"), tmp_path / "out", parts=Parts(durable=False))
+    run_campaign(load_campaign(tmp_path / "campaign.yaml"), tmp_path / "out", parts=Parts(durable=False))
     record = read_campaign(tmp_path / "out")
     (tmp_path / "suite.sh").write_text(export_text(record, select_regression(record, seconds=0), "shell"))
     for fault, code, word in (("", 0, "PASS"), (known, 0, "KNOWN"), (other, 1, "FAIL")):

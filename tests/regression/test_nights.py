@@ -17,7 +17,7 @@ from cdgtool.campaign.setup.check import run_trial
 from cdgtool.campaign.setup.init import write_campaign
 from cdgtool.campaign.setup.manifest import import_manifest, read_manifest
 from cdgtool.campaign.setup.testlists import FoundTest, read_test_list
-from cdgtool.config.load import load_settings
+from cdgtool.engine.loading import load_campaign
 from cdgtool.report.formats import export_text, report_text
 from cdgtool.simulators.base import Status
 from cdgtool.store.reader import read_campaign
@@ -32,7 +32,7 @@ TODAY = CAMPAIGN + "search: {strategy: fixed, budget: 12}\n"
 @pytest.fixture(scope="module")
 def night(tmp_path_factory):
     root = tmp_path_factory.mktemp("night")
-    settings = load_settings(write(root, TODAY))
+    settings = load_campaign(write(root, TODAY))
     subprocess.run(
         "git init -q; git add .; git -c user.name=x -c user.email=x commit -qm x", shell=True, cwd=root, check=True
     )
@@ -169,7 +169,7 @@ simulator: {command: '"$CDG_PYTHON" -S {instrumented}/bench.py {test} {seed}', c
 tests: {directed: 1, random: 5}
 search: {strategy: dirichlet, budget: 24, batch: 6}
 """
-    settings = load_settings(write(tmp_path, text))
+    settings = load_campaign(write(tmp_path, text))
     assert {job.template["test"] for job, _ in run_trial(settings, 2, print)} == {"random"}
     run_campaign(settings, tmp_path / "out")
     record = read_campaign(tmp_path / "out")
@@ -189,7 +189,7 @@ def test_own_knobs_are_shared_if_alike_and_follow_their_test_to_the_next_night(t
 
 
 def test_past_runs_come_with_their_test_and_cost(tmp_path):
-    settings = load_settings(write(tmp_path))
+    settings = load_campaign(write(tmp_path))
     (tmp_path / "c.csv").write_text("event,count\na,1\n")
     manifest = tmp_path / "runs.csv"
     manifest.write_text(
@@ -278,7 +278,7 @@ def test_init_reads_a_test_list(tmp_path, name, command, becomes, tests):
     for path, text in LISTS.items():
         (tmp_path / path).parent.mkdir(exist_ok=True)
         (tmp_path / path).write_text(text)
-    settings = load_settings(write_campaign(tmp_path, command, None, None, tmp_path / name)[0])
+    settings = load_campaign(write_campaign(tmp_path, command, None, None, tmp_path / name)[0])
     assert settings.simulator.command == becomes
     assert [(test.name, test.runs, " ".join(test.args)) for test in settings.tests] == tests
 
@@ -329,7 +329,7 @@ def test_a_bad_test_list_is_explained(tmp_path, name, text, message):
 
 def test_the_examples_files_hold_one_and_the_same_list():
     listed = read_test_list(EXAMPLE / "testlist.yaml").tests
-    seeds, knobs = (load_settings(EXAMPLE / name) for name in ("seeds.yaml", "regression.yaml"))
+    seeds, knobs = (load_campaign(EXAMPLE / name) for name in ("seeds.yaml", "regression.yaml"))
     for plain, steered in zip(seeds.tests, knobs.tests, strict=True):
         assert plain.runs == steered.runs == listed[plain.name].runs
         words = {*steered.args, *(f"+{name}={value}" for name, value in steered.defaults.items())}

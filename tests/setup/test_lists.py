@@ -11,7 +11,7 @@ import yaml
 from cdgtool.analysis.suites import regression
 from cdgtool.campaign.setup.init import write_campaign
 from cdgtool.campaign.setup.testlists import read_test_list
-from cdgtool.config.load import load_settings
+from cdgtool.engine.loading import load_campaign
 from cdgtool.report.exports import dvsim, riscv_dv
 from coverage_models.errors import InputError
 from tests.setup.test_compilation import tree
@@ -86,7 +86,7 @@ def exported(module, listed, command, runs, monkeypatch):
     """`runs` has each entry's test, count and knob values."""
     if not (file := listed.with_name("campaign.yaml")).exists():
         write_campaign(file, command, None, None, listed)
-    settings = load_settings(file)
+    settings = load_campaign(file)
     tests = [regression.Test("t", settings.rules.defaults(name) | knobs, None, count) for name, count, knobs in runs]
     record, suite = type("Record", (), {"settings": settings}), type("Suite", (), {"tests": tests})
     monkeypatch.setattr("cdgtool.report.exports.summary.describe", lambda *_: [])
@@ -201,13 +201,13 @@ def test_a_runner_gets_the_knobs_through_its_option_and_its_flags_are_not_export
 ):
     (listed := tmp_path / "list.txt").write_text("a 3\n")
     (entry,) = hjson.loads(exported(dvsim, listed, command, [("a", 2, {})], monkeypatch))["tests"]
-    assert load_settings(tmp_path / "campaign.yaml").simulator.command == becomes
+    assert load_campaign(tmp_path / "campaign.yaml").simulator.command == becomes
     assert entry["run_opts"] == ["+n=2"] * ("+n" in command)
 
 
 def test_an_export_needs_the_list(tmp_path, monkeypatch):
     (listed := tmp_path / "list.yaml").write_text(yaml.safe_dump(LIST))
-    settings = load_settings(write_campaign(tmp_path, "sim {test}", None, None, listed)[0])
+    settings = load_campaign(write_campaign(tmp_path, "sim {test}", None, None, listed)[0])
     listed.unlink()
     with pytest.raises(InputError, match="test_list is gone"):
         riscv_dv.riscv_dv_warnings(type("Record", (), {"settings": settings}), None)

@@ -16,8 +16,8 @@ from cdgtool.analysis.failures.buckets import bucket_of
 from cdgtool.analysis.failures.hunts import hunts_of
 from cdgtool.campaign.hunt.loop import confirm_fix, run_hunt
 from cdgtool.campaign.run.loop import run_campaign
-from cdgtool.config.load import load_settings
 from cdgtool.config.overrides import override
+from cdgtool.engine.loading import load_campaign
 from cdgtool.report.html import html_report
 from cdgtool.report.hunt import hunt_fields
 from cdgtool.store.codec import unpack_hits
@@ -71,7 +71,7 @@ def test_they_are_read_whole_without_a_write(out):
 
 
 def test_they_stay_whole_as_the_campaign_resumes_and_they_move_into_its_store(out):
-    run_campaign(override(load_settings("campaign.yaml"), budget=30), out)
+    run_campaign(override(load_campaign("campaign.yaml"), budget=30), out)
     assert_whole(out)
     for number in "12":
         with open_hunt(read_campaign(out), out / "hunts" / number, lambda: None):
