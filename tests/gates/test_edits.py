@@ -55,7 +55,7 @@ def drive():
     return gap
 if test == "smoke" and {stop}:
     sys.exit()
-if {bug} and test == "stress" and drive() > 69:
+if test == "stress" and drive() > 69 and {bug}:
     open(root + "/fired", "w").close(); {symptom}
 open("coverage.csv", "w").write("event,count\\nnever,0\\n" + test + ",1\\nlong," + str(int(drive() > 50)) + "\\n")
 """,
