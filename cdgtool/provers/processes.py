@@ -141,5 +141,7 @@ class Processes:
     def _connection(self, process: Process) -> str | None:
         match process.node.get("stmtsp"):
             case [{"type": "ASSIGNW", "lhsp": [{"varScopep": target}], "rhsp": [{"varScopep": source}]}]:
-                return source if self._tree.scope_of(source) is not self._tree.scope_of(target) else None
+                tree = self._tree
+                has_port = any(tree.declaration(one)["direction"] != "NONE" for one in (source, target))
+                return source if has_port and tree.scope_of(source) is not tree.scope_of(target) else None
         return None
