@@ -154,7 +154,8 @@ class _Hunt(Study):
         """Hundreds of failures would fill a disk: keep each bucket's cheapest, in the search, the proof and after."""
         kept, starts = set(), [part.first for part in (self.facts.settled, self.facts.attempt) if part]
         for run in sorted((run for run in self.hunt.runs if run.folder), key=lambda run: run.cost):
-            key = run.status, signature(run.error), sum(run.number >= start for start in starts)
+            stage = sum(run.number >= start for start in starts)
+            key = run.status, signature(run.error), self.findings.known(run), stage
             if key in kept:
                 shutil.rmtree(run_folder(self.runner.folder, run.number), ignore_errors=True)
                 self.ledger.writer.drop_folders([run.number])
