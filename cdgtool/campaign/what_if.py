@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import json
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -166,7 +166,7 @@ class _WhatIf(Study):
         self._lost = default_template(tuple(knob for knob in record.settings.knobs if knob not in self._knobs))
         self._settings = self._knob_settings()
         passed = (one for one in record.simulations if one.status is Status.PASSED)
-        self._known = Counter(
+        self._known: Counter[Hashable] = Counter(
             self._key(kept) for one in passed if (kept := self._fitted(one.template, exactly=True)) is not None
         )
         self._runs: dict[int, Run] = {}
@@ -227,7 +227,7 @@ class _WhatIf(Study):
         """The defaults of the most reseeded test first. A relaxed limit may need other knobs, or another test."""
         record, rules, space = self._record, self.settings.rules, Space(self._knobs)
         tests = [test.name for test in sorted(self.settings.tests, key=lambda test: -test.runs)]
-        templates = [*map(rules.defaults, tests or [None])]
+        templates = [*map(rules.defaults, tests)] or [rules.defaults()]
         templates += [self._fitted(one.simulation.template) or {} for one in top_templates(record, BEST)]
         drawn = space.decode(space.sample(np.random.default_rng(self.settings.search.seed), RANDOM))
         templates += [rules.legal(templates[0] | template) for template in drawn]

@@ -208,8 +208,11 @@ def _read(folder: Path, output: Path | None) -> CampaignRecord:
 
 def _measured(record: CampaignRecord, by: Measure) -> CampaignRecord:
     """By time, a simulation's seconds take the place of the cost that it stated."""
-    if by == "time" and not record.settings.cost_is_time:
-        settings = replace(record.settings, simulator=replace(record.settings.simulator, cost=None))  # type: ignore[call-arg]
+    from cdgtool.config.settings import CommandSettings
+
+    simulator = record.settings.simulator
+    if by == "time" and isinstance(simulator, CommandSettings) and simulator.cost:
+        settings = replace(record.settings, simulator=replace(simulator, cost=None))
         timed = tuple(replace(one, cost=one.seconds) for one in record.simulations)
         record = replace(record, settings=settings, simulations=timed)
     return replace(record, by_cost=by != "count")

@@ -94,7 +94,7 @@ def read_campaign_file(file_or_name: str | Path) -> CheckedFile:
     written, root = validate(document), document.file.parent.resolve()
     if not written.simulator.builtin:
         command = _command(document, written)
-        sources = written.discover and read_sources(document, written.discover, root)
+        sources = read_sources(document, written.discover, root) if written.discover else None
         return CheckedFile(document, written, root, *command, sources)
     if written.discover:
         raise document.error(("discover",), "the built-in design has no source to discover", "remove 'discover'")

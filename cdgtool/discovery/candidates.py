@@ -65,3 +65,6 @@ class Finder(Protocol):
 
     def rewrite(self, chosen: Mapping[Candidate, Knob]) -> dict[Path, bytes]:
         """The files that change, or are added, when these candidates get these knobs, whose options follow theirs."""
+
+    def errors(self, texts: Mapping[Path, bytes]) -> list[Error]:
+        """What a compiler finds wrong with these texts in place of the files'. With none, with the originals."""

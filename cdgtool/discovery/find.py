@@ -151,7 +151,8 @@ def _discover(request: _Request) -> Found:
 def _discover_relaxed(request: _Request) -> Found:
     """The limits get their switches first, and the knobs are then found in that text."""
     finders = list(_limit_finders(request))
-    limits, texts = named_limits(finders, request.root, request.sources.leave), {}
+    limits = named_limits(finders, request.root, request.sources.leave)
+    texts: dict[Path, bytes] = {}
     for finder in finders:
         chosen = {one: level_knob(limits[one]) for one in finder.candidates if one in limits}
         for one in _faulty(finder, chosen) if request.checked else ():

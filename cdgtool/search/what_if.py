@@ -138,7 +138,7 @@ class WhatIf:
     def _needs_each(self, hole: int, limits: tuple[int, ...]) -> bool:
         """Of a pair, each was relaxed without the other, and that never hit the hole."""
         for one, other in [limits, limits[::-1]] if len(limits) == 2 else []:
-            rows = np.flatnonzero((self._effective[:, one] > 0) & (self._effective[:, other] == 0))
+            rows = np.flatnonzero((self._effective[:, one] > 0) & (self._effective[:, other] == 0)).tolist()
             if len(rows) < LEAST_HITS or any(hole in self._runs[row].hits for row in rows):
                 return False
         return True
@@ -165,8 +165,9 @@ class WhatIf:
         least = np.where(steps[hit] > 0, steps[hit], self._top + 1).min(axis=0)
         singles = np.flatnonzero(least <= self._top)
         present = steps >= least
-        always = singles[present[hit][:, singles].all(axis=0)]
-        sets = [(one,) for one in singles] + (list(combinations(always, 2)) if len(always) <= MOST_PAIRED else [])
+        always = singles[present[hit][:, singles].all(axis=0)].tolist()
+        sets: list[tuple[int, ...]] = [(one,) for one in singles.tolist()]
+        sets += combinations(always, 2) if len(always) <= MOST_PAIRED else []
         if not sets:
             return None
         inside = np.array([present[:, list(one)].all(axis=1) for one in sets])
@@ -242,7 +243,7 @@ class WhatIf:
         seen = np.bincount(np.nonzero(self._steps)[1], minlength=len(self._limits))
         # The largest step as often as all the others: it is the one that reaches furthest.
         steps = np.where(rng.random(len(seen)) < 0.5, self._top, 1 + rng.integers(0, self._top))
-        knobs = self._settings[0] if rng.random() < 0.5 else self._settings[rng.integers(len(self._settings))]
+        knobs = self._settings[0] if rng.random() < 0.5 else self._settings[int(rng.integers(len(self._settings)))]
         order = np.argsort(seen * rng.random(len(seen)), kind="stable")
         if unsettled and rng.random() < FOLLOW_UP:
             row = rng.choice(unsettled[int(len(unsettled) * rng.random() ** 2)])

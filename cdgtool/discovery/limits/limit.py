@@ -64,8 +64,8 @@ class Limit:
     def diff(self, step: Step) -> str:
         """With no lines of context, as `git apply --unidiff-zero` and `patch` take it."""
         old, new = (f"{self.before}{text}{self.after}" for text in (self.written, step.text))
-        sides = ([""] * (self.line - 1) + (text.split("\n") if text.strip() else []) for text in (old, new))
-        lines = difflib.unified_diff(*sides, f"a/{self.file}", f"b/{self.file}", n=0, lineterm="")
+        was, now = ([""] * (self.line - 1) + (text.split("\n") if text.strip() else []) for text in (old, new))
+        lines = difflib.unified_diff(was, now, f"a/{self.file}", f"b/{self.file}", n=0, lineterm="")
         return "\n".join(lines) + "\n"
 
 

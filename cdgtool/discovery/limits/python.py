@@ -163,9 +163,8 @@ class PythonLimits:
                         steps = [Step(1, "without it", "pass")]
                         self._add(place.at(item), "soft" if is_soft else "item", item, steps, "", name=block.name)
             case ast.FunctionDef("__init__", given) as maker if self._is_item(place.names.source.parents[maker]):
-                for argument, default in zip(reversed(given.args), reversed(given.defaults), strict=False):
-                    subject = ast.keyword(argument.arg, default)
-                    self._constant(place.at(default), subject, argument.arg)
+                for field, default in zip(reversed(given.args), reversed(given.defaults), strict=False):
+                    self._constant(place.at(default), ast.keyword(field.arg, default), field.arg)
                 for statement in maker.body:
                     self._field(place.at(statement))
             case ast.Assign([ast.Attribute(ast.Name() as owner)]) if owner.id != "self":
@@ -277,8 +276,8 @@ class PythonLimits:
                     given[last_name(signal)].append((place.at(value), signal, place.node))
         for name, writes in given.items():
             if name and len({_whole(value) for value, *_ in writes}) == 1:
-                for value, signal, subject in writes:
-                    self._constant(value, subject, name, ast.unparse(signal))
+                for constant, signal, subject in writes:
+                    self._constant(constant, subject, name, ast.unparse(signal))
 
     def _constant(self, place: Place, subject: ast.AST, name: str, signal: str = "") -> None:
         text, known = ast.unparse(place.node), _whole(place)

@@ -59,7 +59,7 @@ def whole(name: str, options: Any) -> Any:
         return options
     given = list(options)
     if given and all(isinstance(one, enum.Enum) for one in given):
-        return list(type(given[0]))
+        return list(type(given[0]).__members__.values())
     if given and all(type(one) is int and 0 <= one < 1 << 16 for one in given):
         return list(range(2 * max(given) + 2))
     return options

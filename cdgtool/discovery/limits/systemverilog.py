@@ -179,10 +179,10 @@ class SystemVerilogLimits:
             name = f"{labels.scope(node, spot, self._survey.symbols)}.{variable}.{what}"
             words = limit.short(subject if isinstance(subject, str) else syntax.words(subject))
             candidate = Candidate(name, what, "tilt", spot.source.path, spot.line)
-            lines = (
+            before, written, after = (
                 text.encode("latin-1").decode(errors="replace") for text in limit.quoted(spot.source.text, start, end)
             )
-            self.limits[candidate] = Limit(name, what, "", spot.line, words, tuple(steps), *lines, start)
+            self.limits[candidate] = Limit(name, what, "", spot.line, words, tuple(steps), before, written, after, start)
             self._switches[candidate] = _Switch(host, spot, spans, self._declaration(unit, node, host))
 
     def _declaration(self, unit: Unit, node: Node, host: Host) -> Spot | None:
