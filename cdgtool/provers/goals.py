@@ -78,7 +78,7 @@ class Problem:
 
     def _find_deposits(self, cpp: str) -> set[str]:
         """Loosens the variables that are written by name. Returns those that nothing else drives: they are inputs."""
-        processes, moved = self._processes, set()
+        processes, moved = self._processes, set[str]()
         for name in self._request.hit if self._request.python or cpp else ():
             for point in self._points[name]:
                 watched = (base_of(node).get("varScopep") for node in processes.toggles.get(point.address, ()))

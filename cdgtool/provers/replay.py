@@ -58,7 +58,7 @@ class Replayer:
 
     def _build(self, compilation: Compilation) -> None:
         tools, folder = self._tools, self._folder
-        command = [
+        command: list[str | Path] = [
             tools.verilator,
             *("--cc", "--exe", "--Mdir", folder, "--prefix", "V", "--top-module", TOP, "--output-split", "0"),
             *verilator_options(compilation),

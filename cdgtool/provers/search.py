@@ -270,7 +270,7 @@ class Search:
                     del self._open[goal]
 
     def _unknown(self) -> Iterator[Finding]:
-        reasons = defaultdict(list)
+        reasons: dict[str, list[str]] = defaultdict(list)
         for goal, events in self._open.items():
             reasons[self._why(goal) if self._misses[goal] else TIME_RAN_OUT] += [event.name for event in events]
         for reason, names in reasons.items():

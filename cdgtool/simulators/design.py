@@ -127,7 +127,7 @@ def _commanded(settings: Settings, simulator: CommandSettings) -> Compilation | 
     """From the compilers that the campaign file's own commands call."""
     folder = build_folder(settings)
     places = {"root": str(settings.root), "instrumented": str(folder)}
-    steps = []
+    steps: list[Compilation] = []
     for command in re.split(r"&&|;|\n", f"{simulator.build or ''}\n{simulator.command}".replace("\\\n", " ")):
         with suppress(ValueError):
             words = [render.fill_text(word, places) for word in shlex.split(command)]

@@ -182,7 +182,9 @@ class SystemVerilogLimits:
             before, written, after = (
                 text.encode("latin-1").decode(errors="replace") for text in limit.quoted(spot.source.text, start, end)
             )
-            self.limits[candidate] = Limit(name, what, "", spot.line, words, tuple(steps), before, written, after, start)
+            self.limits[candidate] = Limit(
+                name, what, "", spot.line, words, tuple(steps), before, written, after, start
+            )
             self._switches[candidate] = _Switch(host, spot, spans, self._declaration(unit, node, host))
 
     def _declaration(self, unit: Unit, node: Node, host: Host) -> Spot | None:

@@ -172,7 +172,7 @@ class Families:
 
     def _reached_through(self) -> dict[str, set[str]]:
         """For each name that a constraint puts a dot after, the names that follow."""
-        reached = defaultdict(set)
+        reached: dict[str, set[str]] = defaultdict(set)
         for clause in (one for own in (*self.clauses.values(), *(call.clauses for call in self.calls)) for one in own):
             for steps in map(path, clause.references):
                 for at, step in enumerate(steps[:-1]):

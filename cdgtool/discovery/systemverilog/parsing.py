@@ -125,7 +125,7 @@ class Parser:
     def _spellings(self, order: list[Path], folders: dict[str, None]) -> dict[str, Path]:
         """Each path by which slang asks for a file, or it would read `a/../a/b.sv` from disk. Fills `folders`."""
         spellings = {str(file): file for file in self._library.closure(order)}
-        waiting = [(spelling, (file,)) for spelling, file in spellings.items()]
+        waiting: list[tuple[str, tuple[Path, ...]]] = [(spelling, (file,)) for spelling, file in spellings.items()]
         for spelling, chain in waiting:
             for name, file in self._library.included(chain[-1]):
                 starts = [os.path.dirname(spelling), *map(str, self._library.folders)]
