@@ -106,7 +106,7 @@ def test_a_hole_has_neighbours_a_bound_and_a_promising_template(wide):
     assert record.names[hole.neighbours[0]] == hit[-1]
     assert hole.upper_bound == pytest.approx(3 / 1000, rel=0.01)
     assert hole.promising.template["op"]["mul"] > 600
-    assert explainer.explain(event_named(record, "never.hit")).promising is not None
+    assert explainer.explain(event_named(record, "never.hit")).promising is None  # no advice without evidence
 
 
 @pytest.mark.long

@@ -187,7 +187,7 @@ def test_resuming_after_an_edit_and_starting_from_other_sites(discovered, tmp_pa
     assert "source was edited" in finished(edited, tmp_path / "out", 21).notices[0]
     sites = (SITES[0], replace(SITES[1], name="new.gap", line=9))
     other = replace(edited, knobs=(KNOBS[0], replace(KNOBS[1], name="new.gap")))
-    other = replace(other, discovery=replace(edited.discovery, sites=sites))
+    other = replace(other, discovery=replace(edited.discovery, sites=sites, digest="three"))
     with pytest.raises(
         InputError, match=r"(?s)item.sh:7: the site idle.gap is gone.*item.sh:9: the site new.gap is new"
     ):

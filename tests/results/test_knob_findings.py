@@ -93,7 +93,7 @@ def test_a_knob_that_was_seldom_moved_is_not_called_idle(campaign):
     assert "mode" not in knobs.idle and {"mode", "held"} <= set(knobs.unknown)
 
 
-def test_no_exclusion_is_offered_while_something_is_untried(campaign, cdgtool):
+def test_what_is_untried_is_named_and_no_exclusion_is_offered(campaign, cdgtool):
     frozen = Weights("frozen", ("a", "b"), (500, 500), (500, 500), (500, 500))
     record = campaign(design, (*LIVE, frozen), 20, strategy="fixed")
     assert untried(record) == ["op", "depth", "mode=slow", "mode=off", "irq=1", "gap"]
@@ -102,4 +102,4 @@ def test_no_exclusion_is_offered_while_something_is_untried(campaign, cdgtool):
     assert 'data-copy="- ' not in html_report(record)
 
     record = campaign(design, (*LIVE, frozen), 40)
-    assert untried(record) == [] and 'data-copy="- ' in html_report(record)
+    assert untried(record) == [] and 'data-copy="- ' not in html_report(record)

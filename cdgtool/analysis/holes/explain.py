@@ -74,7 +74,7 @@ class HoleExplanation:
     neighbours: list[int]  # hit events with names like its own, the nearest first
     near_misses: int  # simulations that hit one of them
     promising: Simulation | None  # only where some knob is seen to matter to a neighbour of its own kind
-    effects: list[Effect]  # on the nearest of those
+    effects: list[Effect]  # on the nearest of those that shows any
 
 
 class Explainer:
@@ -122,7 +122,8 @@ class Explainer:
         hits = [self._hit(neighbour) for neighbour in neighbours]
         kin = [hit for other, hit in zip(neighbours, hits, strict=True) if _is_kin(record, event, other)]
         models = [self._model(hit) for hit in kin]
-        effects, promising = models[0].effects() if models else [], None
+        effects: list[Effect] = next(filter(None, (model.effects() for model in models)), [])
+        promising = None
         if effects:
             merit = np.zeros(passing)
             for rank, (model, hit) in enumerate(zip(models, kin, strict=True), 1):

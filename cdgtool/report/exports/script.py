@@ -17,10 +17,10 @@ from cdgtool.report.exports import known
 from cdgtool.report.exports.summary import Suite, comment
 from cdgtool.report.templating import template_named
 from cdgtool.simulators import error_lines
-from cdgtool.simulators.invocation import build_folder
 from cdgtool.simulators.judging import judges_by_error_lines
 from cdgtool.simulators.junit import VAGUE
 from cdgtool.simulators.sharing import shared_paths
+from cdgtool.source.mirror import FOLDER, mirrored
 from cdgtool.store.record import CampaignRecord
 from cdgtool.text import terminal_text
 
@@ -41,7 +41,7 @@ def script_export(record: CampaignRecord, suite: Suite) -> str:
         known_program=inspect.getsource(known),
         strays=script_strays(settings),
         shares_files=bool(shared_paths(replace(settings, simulator=simulator))),
-        mirror=settings.discovery and str(build_folder(settings)),
+        mirror=settings.discovery and str(mirrored(settings.root, record.folder.resolve() / FOLDER)),
         patched_files=sorted(patched),
         draws=bool(record.drawn) and not settings.tests,  # of which a directed one reaches no site
         exchange=exchange,
