@@ -32,7 +32,8 @@ def run(project, folder, command, *options):
 
 
 def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and "runs" not in path.parts}
+    files = (path for path in folder.rglob("*") if {"runs", "__pycache__"}.isdisjoint(path.parts))
+    return {path: path.read_bytes() for path in files if path.is_file()}
 
 
 def test_only_what_the_command_wrote_is_left_and_no_source_changes(project):
