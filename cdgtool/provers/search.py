@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import islice, takewhile
 
 from cdgtool.provers import abc
 from cdgtool.provers.causes import Blame, fewest, needed_values
@@ -25,6 +25,7 @@ from cdgtool.provers.tools import TIME_RAN_OUT, CannotProve, Tools
 CONSTANT, INDUCTION, PDR, REPLAYED = "constant", "induction", "pdr", "replayed in Verilator"
 _SAMPLE = 8  # hit events that PDR tries
 _CYCLES = (24, 200, 1000)  # short traces first, since a person reads them
+_MOST_CYCLES, _WORTH_A_REPLAY = 4000, 150  # a trace is for at least one in so many of the open goals
 _FIRST_SECONDS = 2.0  # of a call to PDR
 _PATIENCE = 0.08  # the part of the time limit after which PDR gives up, if it has settled nothing
 _ATTEMPTS = 2  # replays that may miss a hole before the model is taken to be too loose for it
@@ -171,8 +172,10 @@ class Search:
                 names = tuple(event.name for goal in group for event in self._open.pop(goal))
                 yield Finding(names, "blocked", method, held=tuple(port.held for port in ports if port.held))
 
-    def _explore(self, view: _View, goals: Sequence[int], cycles: int, prefixes: Sequence[abc.Trace] = ()) -> Runs:
-        runs = self._stimulus.explore(view.circuit.cone(goals), cycles, self._share(0.1), prefixes)
+    def _explore(
+        self, view: _View, goals: Sequence[int], cycles: int, prefixes: Sequence[abc.Trace] = (), share: float = 0.1
+    ) -> Runs:
+        runs = self._stimulus.explore(view.circuit.cone(goals), cycles, self._share(share), prefixes)
         self._possible.update(goals[one] for one in runs.reached)
         return runs
 
@@ -182,10 +185,13 @@ class Search:
         while lengths and clock() and (goals := list(filter(self._undecided, self._open))):
             yield self._progress("random runs")
             cycles = lengths.popleft()
-            runs = self._explore(view, goals, cycles)
-            yield from self._replay(view, ((trace, [goals[one] for one in own]) for trace, own in runs.cover()))
-            if not lengths and runs.reached:
-                lengths.append(cycles)
+            runs = self._explore(view, goals, cycles, share=0.1 if lengths else 0.25)
+            # While many goals are open, a replay for a few of them waits: a longer run will hit those among others.
+            least = len(goals) // _WORTH_A_REPLAY
+            traces = takewhile(lambda pair: len(pair[1]) >= least, runs.cover())  # noqa: B023
+            yield from self._replay(view, ((trace, [goals[one] for one in own]) for trace, own in traces))
+            if not lengths and runs.reached and any(not self._undecided(goals[one]) for one in runs.reached):
+                lengths.append(min(2 * cycles, _MOST_CYCLES) if least else cycles)
 
     def _decide(self, view: _View, wanted: Callable[[int], bool], clock: Callable[[], float]) -> Iterator[Result]:
         """One hard goal keeps PDR from proving the others, so a group that gets nowhere is halved."""

@@ -84,7 +84,7 @@ class Stimulus:
             size = (_CHUNK, self.width)
             fresh = (self._rare(1, size) & even | (self._rare(3, size) & ~strict ^ ones) & ~even) & allowed
             by_port = (_CHUNK, len(self._sizes))
-            changes = (self._rare(3, by_port)[:, ports] | ~slow) & (self._rare(7, by_port)[:, ports] | ~frozen)
+            changes = (self._rare(3, by_port)[:, ports] | ~slow) & (self._rare(max(7, cycles.bit_length() - 1), by_port)[:, ports] | ~frozen)
             data = np.empty_like(fresh)
             for cycle in range(_CHUNK):
                 value = data[cycle] = value ^ (value ^ fresh[cycle]) & (changes[cycle] if start + cycle else ~value)
