@@ -69,6 +69,7 @@ def test_nets_that_follow_each_other_share_a_cause_with_the_loop_that_starves_th
         ("branch.tb.*.unit.sv:2:28.if", "unknown"),
         ("line.tb.other.missing.sv:3:1.block", "unknown"),
         ("toggle.tb.other.net:0->1", "unknown"),
+        ("toggle.tb.__VdummyInstOfbus_if.valid:0->1", "bench"),
         ("fsm_state.tb.done.SET", "bench"),
         ("fsm_arc.tb.dut.busy.IDLE->SET", "unknown"),
         ("tb.cg.done.auto[1]", "unknown"),

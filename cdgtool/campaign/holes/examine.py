@@ -45,6 +45,7 @@ TIME_LIMIT = 240.0
 _TRACES = "traces-"  # a folder for each call, since later ones use the traces of earlier ones
 _COMMIT_SECONDS = 1.0
 _WAIVABLE = (Verdict.UNREACHABLE, Verdict.BENCH)
+_STAND_IN = ".__VdummyInstOf"  # of an interface that nothing instantiates
 _NO_SOURCE = "the design's source was not found: list it under `design.sources`"
 _NO_DESIGN = "no instance was recognised as the design: name it under `design.instance`"
 
@@ -126,6 +127,8 @@ class _Examination:
             twin = own.get(wires(point)) if point.side is Side.BENCH else None
             if point.is_failure_arm:
                 self._rule(name, Verdict.BENCH, "source", "it runs only when an assertion fails")
+            elif name.startswith("toggle.") and _STAND_IN in name:
+                self._rule(name, Verdict.BENCH, "source", "Verilator made this instance for a virtual interface's type")
             elif held := still.held_input(point):
                 evidence = "it is the input itself under one of its names, by the campaign's toggle counts"
                 self._rule(name, Verdict.BLOCKED, "toggles", evidence, held=held)
