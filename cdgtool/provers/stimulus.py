@@ -80,11 +80,12 @@ class Stimulus:
         restless = _packed(rng.random(RUNS) < 0.15)
         resets, asserted = list(self._resets), _packed(np.outer(list(self._resets.values()), np.ones(RUNS)) > 0)
         value = np.zeros((self.width, WORDS), np.uint64)
+        stay = max(7, cycles.bit_length() - 1)  # a frozen port changes once or twice in a run
         for start in range(0, cycles, _CHUNK):
             size = (_CHUNK, self.width)
             fresh = (self._rare(1, size) & even | (self._rare(3, size) & ~strict ^ ones) & ~even) & allowed
             by_port = (_CHUNK, len(self._sizes))
-            changes = (self._rare(3, by_port)[:, ports] | ~slow) & (self._rare(max(7, cycles.bit_length() - 1), by_port)[:, ports] | ~frozen)
+            changes = (self._rare(3, by_port)[:, ports] | ~slow) & (self._rare(stay, by_port)[:, ports] | ~frozen)
             data = np.empty_like(fresh)
             for cycle in range(_CHUNK):
                 value = data[cycle] = value ^ (value ^ fresh[cycle]) & (changes[cycle] if start + cycle else ~value)
