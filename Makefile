@@ -12,8 +12,9 @@ PIP = $(VENV)/bin/python -m pip install --quiet -c constraints.txt
 demo: install
 	$(VENV)/bin/cdgtool campaign run northstar --out "$$(mkdir -p runs && mktemp -d runs/demo-XXXXXX)"
 
+# Hundreds of tests start cdgtool, and each would compile it anew where Python is told to keep no bytecode.
 test: install
-	$(VENV)/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal -m "$(TESTS)"
+	PYTHONDONTWRITEBYTECODE= $(VENV)/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal -m "$(TESTS)"
 
 lint: install
 	$(VENV)/bin/ruff check .
