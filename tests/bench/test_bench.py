@@ -77,6 +77,7 @@ def test_results_of_other_settings_or_damaged_ones_are_refused_and_kept(settings
         run_bench(settings, strategies, [1], tmp_path)
 
 
+@pytest.mark.long
 def test_the_command_benches_a_real_simulator_and_extends_its_campaigns(cdgtool, tmp_path):
     (tmp_path / "c.yaml").write_text(COMMAND_CAMPAIGN)
     options = "bench", "c.yaml", "--seeds", 2, "--first-seed", 5, "--out", "b"

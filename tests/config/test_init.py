@@ -87,6 +87,7 @@ def test_a_make_command_runs_in_the_run_folder_with_its_variables_as_knobs(cdgto
     assert (tmp_path / "cov.csv").read_text() == "mine"
 
 
+@pytest.mark.long
 def test_a_recipe_writes_to_none_of_the_users_files(cdgtool, tmp_path):
     recipe = "echo $(SEED) | tee seed.txt gen/last >> gen/linked; cat gen/model > cov.csv"
     (tmp_path / "Makefile").write_text(f"sim: simv\n\t{recipe}\nsimv: seed.txt\n\tfalse\nclean:\n\trm old\n")

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import pyslang
+import pytest
 
 from cdgtool.discovery.find import discover
 from cdgtool.discovery.sites import Sources
@@ -95,6 +96,7 @@ def test_every_kind_of_scope_carries_its_run_time(found_in, tmp_path):
     assert not errors(found.originals | found.rewritten, [tmp_path / "top.sv"])
 
 
+@pytest.mark.long
 def test_the_ibex_package_gains_no_error():
     import pythondata_cpu_ibex
 

@@ -63,6 +63,7 @@ def test_a_window_in_a_range():
     assert rate > 0.7 and knobs == {"r2", "w0"}
 
 
+@pytest.mark.long
 def test_events_lead_from_one_failure_at_the_defaults():
     def chance(t):
         return t["w0"]["a"] * t["w1"]["a"] * t["w2"]["a"] * 0.7e-9
@@ -71,6 +72,7 @@ def test_events_lead_from_one_failure_at_the_defaults():
     assert rate > 0.4 and knobs == {"w0", "w1", "w2"}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rate", [0.15, 1.0])
 def test_a_failure_that_needs_no_knob_changes_none(rate):
     assert hunt(lambda t: rate)[1] == set()

@@ -54,6 +54,7 @@ def test_a_simulation_counts_cycles_10_to_109(model):
         assert counts == Counter(events[10:])
 
 
+@pytest.mark.long
 def test_exhaustive_search_finds_exactly_the_shipped_legal_events():
     assert ["".join(map(str, sample)) for sample in legal_samples()] == LEGAL_SAMPLES.read_text().split()
     assert (len(model_named("classic").names), CLASSIC.size) == (54, 80)

@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from cdgtool.executors.packing import Packer, Unpacker
 from tests.readers.report_samples import IMC_HOLES
 from tests.readers.samples import COCOTB_YAML, dat
@@ -29,6 +31,7 @@ def run(cdgtool, folder, files, budget):
     return report["status"], {event["name"]: event["covered"] for event in report["events"]}
 
 
+@pytest.mark.long
 def test_two_covergroups_of_one_name_in_two_sessions(cdgtool, tmp_path):
     files = [dat(group("rx.sv", 2, 3, 0)), dat(group("tx.sv", 2, 0, 3))]
     run(cdgtool, tmp_path, files, 1)
@@ -54,6 +57,7 @@ def test_origins_come_back_from_a_farm_worker(load):
         assert unpacker.unpack(packer.pack(coverage, known), known).origins == coverage.origins
 
 
+@pytest.mark.long
 def test_aldec_s_unlisted_holes_stay_holes_until_a_simulation_names_them(cdgtool, tmp_path):
     sizes, legal = {"a": 2, "b": 2}, [(0, 0), (0, 1), (1, 0)]
     files = [aldec_cross(sizes, legal, hit) for hit in ([], [(0, 0)])]

@@ -76,6 +76,7 @@ def test_with_no_knobs_seeds_move_to_the_test_that_finds_most_for_its_cost(tmp_p
     assert forecast(record).cost == totals(record).cost and forecast(today) is None
 
 
+@pytest.mark.long
 def test_a_length_that_buys_little_is_kept_short_only_under_a_cost_budget(tmp_path):
     def behave(template):
         return template["len"], {f"bin.{n}": 0.002 * template["len"] ** 0.4 for n in range(500)}

@@ -88,6 +88,7 @@ def test_exports_keep_the_names_and_give_new_counts(night, select, tmp_path):
     assert "{0} of {0} tests passed".format(sum(data["reseeds"].values())) in done.stdout
 
 
+@pytest.mark.long
 def test_the_second_night_earns_its_coverage_and_diff_gates_on_a_real_loss(night, cdgtool, tmp_path):
     script = SCRIPT.replace("echo common,1", "echo common,0; echo fresh,1").replace("echo never,0;", "")
     file = write(tmp_path, TODAY.replace("copy: {runs: 4}", "copy: 4\n  extra:"), script)

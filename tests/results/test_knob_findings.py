@@ -21,6 +21,7 @@ def brittle(template, rng):
     return {name: hit and template["mode"] != "off" for name, hit in (design(template, rng) | {"alive": 1}).items()}
 
 
+@pytest.mark.long
 def test_the_knobs_that_spoil_simulations_are_named_with_their_limits(campaign):
     record = campaign(brittle, LIVE + dead_knobs(100), 300)
     found = {each.knob: each for each in breaking_and_suspect_knobs(record)[0]}

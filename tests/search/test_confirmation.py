@@ -29,6 +29,7 @@ def coins(probability, events):
     return lambda _, rng: dict(zip(names, rng.random(events) < probability, strict=True))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("goal", "confidence"), [(0.8, 0.95), (0.3, 0.8)])
 def test_false_claims_stay_within_the_confidence(goal, confidence):
     """Every template falls just short for all 300 events, so every claim is false."""
